@@ -1,0 +1,1 @@
+"""Dampers, orifices, structures, their response and their tuning. No input or output."""
