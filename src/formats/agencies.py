@@ -1,0 +1,156 @@
+"""The strong-motion formats of PEER, CSMIP, COSMOS, USGS (SMC), ESM and K-NET."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from physics.errors import InputError
+from physics.quantities import Array
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    dt_s: float
+    unit: str
+    values: Array
+
+
+def _float(text: str, what: str) -> float:
+    text = text.strip()
+    if len(text) > 40 or not re.fullmatch(_NUMBER, text):
+        raise InputError(f"found {text[:40]!r} where {what} should be")
+    return float(text.upper().replace("D", "E"))
+
+
+def _find(pattern: str, text: str, what: str) -> re.Match[str]:
+    if not (match := re.search(pattern, text[:20_000], re.IGNORECASE | re.MULTILINE)):
+        raise InputError(f"its header does not give {what}")
+    return match
+
+
+def _counted(values: list[float], count: float, slack: int = 0) -> Array:
+    if len(values) < count:
+        raise InputError(f"it is truncated: its header promises {count:.0f} values, and {len(values)} are there")
+    if len(values) > count + slack:
+        raise InputError(f"its header promises {count:.0f} values, but {len(values)} are there")
+    return np.array(values[: int(count)])
+
+
+def _free(lines: list[str]) -> list[float]:
+    """Numbers parted by white space, or touching where a minus sign fills the gap."""
+    words = re.sub(r"(?<=[\d.])-", " -", " ".join(lines)).split()
+    return [_float(word, "a sample") for word in words]
+
+
+def _fixed(lines: list[str], width: int, count: float) -> Array:
+    """The first `count` fixed-width fields, which may touch."""
+    values: list[float] = []
+    for line in lines:
+        if len(values) >= count or line.startswith(("/&", "End")):
+            break
+        line = line.rstrip()
+        if len(line) % width:
+            raise InputError(f"it is truncated or its columns are shifted, at {line[:40]!r}")
+        values += [_float(line[at : at + width], "a sample") for at in range(0, len(line), width)]
+    return _counted(values, count, slack=10)
+
+
+def _require_acceleration(description: str) -> None:
+    if kind := re.search("velocit|displacement|response spectr|fourier", description, re.IGNORECASE):
+        word = {"v": "velocity", "d": "displacement"}.get(kind[0][0].lower(), "a spectrum")
+        raise InputError(f"it holds {word}, not acceleration. Use the record's acceleration file")
+
+
+def _peer(lines: list[str]) -> Iterator[Trace]:
+    at = next(index for index, line in enumerate(lines) if "NPTS" in line.upper())
+    header = "\n".join(lines[:at])
+    _require_acceleration(lines[at - 1] if at else "")
+    pattern = rf"NPTS\s*=\s*(\d+)[\s,]*DT\s*=\s*({_NUMBER})(?![\d,]*,\d)|^\s*(\d+)\s+({_NUMBER})\s+NPTS"
+    count, step = filter(None, _find(pattern, lines[at], "NPTS and DT").groups())
+    unit = re.search(r"UNITS OF\s+([\w/^*]+)", header, re.IGNORECASE)
+    values = _counted(_free(lines[at + 1 :]), _float(count, "NPTS"), slack=7)
+    yield Trace(lines[1].strip() if at > 1 else "record", _float(step, "DT"), unit[1] if unit else "", values)
+
+
+def _csmip(lines: list[str]) -> Iterator[Trace]:
+    name, pending = "record", False
+    for at, line in enumerate(lines):
+        if channel := re.match(r"CHAN\s+(\d+):\s*(.{0,20})", line, re.IGNORECASE):
+            name, pending = f"{channel[1]}: {' '.join(channel[2].split('  ')[0].split())}", True
+        elif start := re.match(rf"\s*(\d+) POINTS OF ACCEL DATA.{{0,30}}? AT\s*({_NUMBER})", line, re.IGNORECASE):
+            unit = _find(r"(?:UNITS:|, in)\s*([\w/]+)", line, "the unit")[1]
+            width = re.search(r"\(\d+f([1-9]\d?)\.", line, re.IGNORECASE)
+            values = _fixed(lines[at + 1 :], int(width[1]) if width else 10, _float(start[1], "the count"))
+            pending = False
+            yield Trace(name, _float(start[2], "the time step"), unit, values)
+    if pending or not lines[-1].startswith("/&"):
+        raise InputError(f"it is truncated, within channel {name}")
+
+
+def _cosmos(lines: list[str]) -> Iterator[Trace]:
+    _require_acceleration(lines[0][:26])
+    name, step = "record", 0.0
+    for at, line in enumerate(lines):
+        layout = re.search(r"Format\s*=\s*\(\d*[FEI]([1-9]\d?)", line, re.IGNORECASE)
+        if line.startswith("Sta Cha"):
+            name = " ".join(line.partition(":")[2].partition("(")[0].split())
+        elif layout and "real-header" in line.lower():
+            step = _fixed(lines[at + 1 :], int(layout[1]), 62)[61] / 1000  # item 62, in ms
+        elif layout and (start := re.match(r"\s*(\d+)\s+(\w+).{0,80}?units\s*=\s*([\w/]+)", line, re.IGNORECASE)):
+            _require_acceleration(start[2])
+            yield Trace(name, step, start[3], _fixed(lines[at + 1 :], int(layout[1]), _float(start[1], "the count")))
+
+
+def _smc(lines: list[str]) -> Iterator[Trace]:
+    _require_acceleration(lines[0])
+    integers, reals = _fixed(lines[11:17], 10, 48), _fixed(lines[17:27], 15, 50)
+    if not 0 < reals[1] < 1e30:
+        raise InputError("it is unevenly sampled. Use the corrected record")
+    name = " ".join(lines[5].removeprefix("station =").split())
+    yield Trace(name, 1 / reals[1], "cm/s2", _fixed(lines[27 + max(int(integers[15]), 0) :], 10, integers[16]))
+
+
+def _esm(lines: list[str]) -> Iterator[Trace]:
+    header = {key.strip(): value.strip() for key, colon, value in (line.partition(":") for line in lines) if colon}
+    _require_acceleration(header.get("DATA_TYPE", ""))
+    values = _counted(_free([line for line in lines if ":" not in line]), _float(header.get("NDATA", ""), "NDATA"))
+    step = _float(header.get("SAMPLING_INTERVAL_S", ""), "SAMPLING_INTERVAL_S")
+    yield Trace(f"{header.get('STATION_CODE', '')} {header.get('STREAM', '')}", step, header.get("UNITS", ""), values)
+
+
+def _knet(lines: list[str]) -> Iterator[Trace]:
+    header = "\n".join(lines[:17])
+    rate = _float(_find(r"Sampling Freq\(Hz\)\s+([\d.]+)", header, "the sampling rate")[1], "the rate")
+    duration = _float(_find(r"Duration Time\(s\)\s+([\d.]+)", header, "the duration")[1], "the duration")
+    scale = _find(r"Scale Factor\s+([\d.]+)\(gal\)/([1-9][\d.]*)", header, "the scale factor")
+    counts = _counted(_free(lines[17:]), max(round(rate * duration), 2), slack=round(rate))
+    name = " ".join(_find(rf"^{key}\s+(\S+)", header, key)[1] for key in ("Station Code", "Dir."))
+    gal_per_count = _float(scale[1], "the scale") / _float(scale[2], "the scale")
+    yield Trace(name, 1 / rate if rate else 0.0, "gal", (counts - counts.mean()) * gal_per_count)
+
+
+_FORMATS: tuple[tuple[str, Callable[[list[str]], Iterator[Trace]]], ...] = (
+    (r"\A.{0,40}\(Format v\d", _cosmos),
+    (r"\A\s*\d (\w*CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|RESPONSE SPECTRA|FOURIER)", _smc),
+    (r"\A\s*CORRECTED ACCELEROGRAM", _csmip),
+    (r"^EVENT_(NAME|ID):", _esm),
+    (r"\AOrigin Time", _knet),
+    (r"NPTS\s*[=,]", _peer),
+)
+
+
+def agency_traces(text: str) -> list[Trace] | None:
+    """The acceleration traces, or None where the text is in none of these formats."""
+    lines = [line for line in text.split("\n") if line.strip()]
+    head = "\n".join(line[:200] for line in lines[:8])
+    for pattern, parse in _FORMATS:
+        if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
+            if not (traces := list(parse(lines))):
+                raise InputError("it is truncated: its header is there, but no acceleration data")
+            return traces
+    return None
