@@ -1,0 +1,1 @@
+"""A simulated rig, imperfect as real ones are. It alone reads the truth in `[simulation]`."""
