@@ -1,0 +1,1 @@
+"""Fits of ω and η to recordings, their uncertainty, and the automatic procedure."""

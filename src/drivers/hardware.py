@@ -31,7 +31,9 @@ class TubeSettings(Section):
     polytropic_index: Annotated[Number, Field(ge=1, le=1.7)] = 1.2
 
     def tube(self) -> Damper:
-        gas = GasSpring(self.gas_height_m, self.gas_pressure_pa, self.polytropic_index) if self.gas_height_m else None
+        gas = (
+            GasSpring(self.gas_height_m, self.gas_pressure_pa, self.polytropic_index) if self.gas_height_m else None
+        )
         return Damper(
             self.horizontal_length_m, self.vertical_length_m, self.area_m2, self.area_ratio, self.leg_angle_deg,
             self.density_kg_m3, gas,
@@ -97,7 +99,9 @@ class Hardware(Document):
                 raise ValueError(f"limits.{key}: is missing, and has no default")
         room = min(self.damper.vertical_length_m, self.damper.gas_height_m or 1e9)
         if self.limits.level_m > room:
-            raise ValueError(f"limits.level_m: is past the {room:g} m that the legs allow (found {self.limits.level_m})")
+            raise ValueError(
+                f"limits.level_m: is past the {room:g} m that the legs allow (found {self.limits.level_m})"
+            )
         if self.vertical and self.vertical.kind != "position":
             raise ValueError('vertical.kind: must be "position": only the table\'s amplitude can be levelled')
         for name in self.extra:

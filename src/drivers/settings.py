@@ -36,7 +36,9 @@ DampingRatio = Annotated[Number, Field(ge=0, le=2)]
 Delay = Annotated[Number, Field(ge=0, le=2)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
-HeadLossPoints = Annotated[list[tuple[BlockingRatio, Annotated[Positive, Field(le=1e9)]]], AfterValidator(_invertible)]
+HeadLossPoints = Annotated[
+    list[tuple[BlockingRatio, Annotated[Positive, Field(le=1e9)]]], AfterValidator(_invertible)
+]
 
 
 class Simulated(Section):
@@ -343,10 +345,14 @@ if TYPE_CHECKING:
 else:
     TableSettings = one_of("driver", {"simulated": SimulatedTable, "ni": NiTable}, CustomTable)
     LevelSettings = one_of(
-        "driver", {"simulated": SimulatedLevel, "ni": NiLevel, "optoncdt": OptoNcdtLevel, "text": TextLevel}, CustomLevel
+        "driver",
+        {"simulated": SimulatedLevel, "ni": NiLevel, "optoncdt": OptoNcdtLevel, "text": TextLevel},
+        CustomLevel,
     )
     ValveSettings = one_of(
-        "driver", {"simulated": SimulatedValve, "ni": NiValve, "dynamixel": DynamixelValve, "none": Plates}, CustomValve
+        "driver",
+        {"simulated": SimulatedValve, "ni": NiValve, "dynamixel": DynamixelValve, "none": Plates},
+        CustomValve,
     )
     ForceSettings = one_of("driver", {"simulated": SimulatedForce, "ni": NiForce}, CustomForce)
     FrameSettings = one_of("driver", {"simulated": SimulatedFrame, "ni": NiFrame}, CustomFrame)

@@ -36,7 +36,9 @@ class Station:
     `only` names the devices to open, where not all are wanted.
     """
 
-    def __init__(self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()) -> None:
+    def __init__(
+        self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()
+    ) -> None:
         self.rate_hz, self.fault = rate_hz, ""
         self.devices: dict[str, Device] = {}
         self.clock: Hub | None = None
@@ -92,7 +94,11 @@ class Station:
         return {"optoncdt": OptoNcdt, "text": TextSensor, "dynamixel": DynamixelValve}[device.driver](role, device)
 
     def _failed(self, role: str, error: Exception) -> None:
-        text = str(error) if isinstance(error, DeviceFault) else f"{role}: device lost: {type(error).__name__}: {error}"
+        text = (
+            str(error)
+            if isinstance(error, DeviceFault)
+            else f"{role}: device lost: {type(error).__name__}: {error}"
+        )
         self.fault = self.fault or text
 
     def begin_ticks(self) -> None:

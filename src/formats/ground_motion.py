@@ -28,7 +28,9 @@ def _table(path: Path, reading: Reading) -> Table:
         table = read_table(path, reading)
         count = re.match(r"(?:\D.*\n){0,5}\s*(\d{2,})[ \t]*\n", text[:1000])
         if count and len(table.columns) > 1 and int(count[1]) > len(table.columns[0].values):
-            raise InputError(f"{path}: it is truncated: it promises {count[1]} rows, and has {len(table.columns[0].values)}")
+            raise InputError(
+                f"{path}: it is truncated: it promises {count[1]} rows, and has {len(table.columns[0].values)}"
+            )
         return table
     for trace in traces:
         if not 0 < trace.dt_s < 1e3:

@@ -31,7 +31,9 @@ def read_lvm(path: Path) -> Table:
                     separator = ","
             elif names and any(row) and not row[0].startswith("*"):
                 values = [cells.number(cell.replace(",", "."), ".") for cell in row[: len(names)]]
-                rows.append([np.nan if value is None else value for value in values] + [np.nan] * (len(names) - len(row)))
+                rows.append(
+                    [np.nan if value is None else value for value in values] + [np.nan] * (len(names) - len(row))
+                )
     if not rows or len(set(map(len, rows))) > 1:
         raise InputError(f"{path}: this LabVIEW file has no data rows under one X_Value line")
 

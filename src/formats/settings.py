@@ -96,7 +96,9 @@ def one_of(key: str, choices: Mapping[str, type[Section]], custom: type[Section]
     members = {**choices, **({_CUSTOM: custom} if custom else {})}
     tagged = tuple(Annotated[section, Tag(f"={name}")] for name, section in members.items())
     options = ", ".join(f'"{name}"' for name in choices) + (', or "file.py:Class"' if custom else "")
-    chooser = Discriminator(pick, custom_error_type="choice", custom_error_message=f"{key} must be one of {options}")
+    chooser = Discriminator(
+        pick, custom_error_type="choice", custom_error_message=f"{key} must be one of {options}"
+    )
     return Annotated[Union[tagged], chooser, Choices(key, members)]  # noqa: UP007
 
 

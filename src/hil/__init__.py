@@ -1,0 +1,1 @@
+"""Rig and test files, the loop, valve laws, excitation, safety, hybrid simulation and recording."""

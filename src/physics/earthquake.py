@@ -37,7 +37,9 @@ def response_spectrum(motion: GroundMotion, periods_s: Array, damping_ratio: flo
     spectrum = []
     for period in periods_s:
         system = assemble(oscillator(1.0, math.tau / period, damping_ratio))
-        spectrum.append((math.tau / period) ** 2 * peak(time_history(system, loading.refined(period / 40)).displacement_m))
+        spectrum.append(
+            (math.tau / period) ** 2 * peak(time_history(system, loading.refined(period / 40)).displacement_m)
+        )
     return np.array(spectrum)
 
 
@@ -73,7 +75,9 @@ def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s
     record = motion.acceleration_m_s2 - motion.acceleration_m_s2.mean()
     padded = np.r_[np.zeros(lead), record, np.zeros(8 * lead)]
     frequency = np.fft.rfftfreq(len(padded), motion.dt_s)
-    spectrum = -np.fft.rfft(padded) * _band(frequency, low_hz, high_hz) / (math.tau * np.maximum(frequency, 1e-9)) ** 2
+    spectrum = (
+        -np.fft.rfft(padded) * _band(frequency, low_hz, high_hz) / (math.tau * np.maximum(frequency, 1e-9)) ** 2
+    )
     parts = math.ceil(motion.dt_s / dt_s)
     fine = parts * np.fft.irfft(spectrum, parts * len(padded))[: parts * (len(record) + 2 * lead)]
     time = np.arange(len(fine)) * motion.dt_s / parts
@@ -82,7 +86,9 @@ def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s
     displacement *= fade(len(displacement), ramp, ramp)
     achieved = peak(second_difference(displacement, dt_s))
     if achieved < 0.05 * motion.peak_m_s2 or achieved == 0:
-        raise InputError(f"{motion.name} has almost no motion between {low_hz:g} and {high_hz:g} Hz. Widen that band")
+        raise InputError(
+            f"{motion.name} has almost no motion between {low_hz:g} and {high_hz:g} Hz. Widen that band"
+        )
     return displacement * motion.peak_m_s2 / achieved
 
 

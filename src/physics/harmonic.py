@@ -78,7 +78,9 @@ def harmonic_response(system: System, frequency_rad_s: Array, amplitude: float, 
     return HarmonicResponse(omega, system.to_floors @ solution, solution[system.first_level :])
 
 
-def peak_response(system: System, near_rad_s: float, amplitude: float, load: Load, floor: int) -> tuple[float, float]:
+def peak_response(
+    system: System, near_rad_s: float, amplitude: float, load: Load, floor: int
+) -> tuple[float, float]:
     """The largest amplitudes, in m, of a floor and of any level, from 0.6 to 1.4 times a mode's frequency."""
     coarse = harmonic_response(system, near_rad_s * np.linspace(0.6, 1.4, 401), amplitude, load)
     crest = coarse.frequency_rad_s[np.argmax(np.abs(coarse.displacement_m[floor - 1]))]

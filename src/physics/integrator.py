@@ -46,7 +46,9 @@ def _stiffest_rate(gains: Array, liquids: Array, work: Array, ground_change: flo
     for j in range(count):
         i = size - count + j
         loss = abs(gains[i, 2 * size + 2 + j]) * liquids[j, _LOSS]
-        push = abs(work[2 * size + i]) + abs(gains[i, 2 * size] * ground_change + gains[i, 2 * size + 1] * force_change)
+        push = abs(work[2 * size + i]) + abs(
+            gains[i, 2 * size] * ground_change + gains[i, 2 * size + 1] * force_change
+        )
         rate = max(rate, 2 * loss * abs(work[size + i]) + 2 * math.sqrt(loss * push))
         if liquids[j, _GAS] > 0:
             height, index = liquids[j, _GAS_HEIGHT], liquids[j, _GAS_INDEX]
@@ -99,7 +101,9 @@ def _step(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _run(gains: Array, liquids: Array, work: Array, dt: float, longest: float, loads: Array, losses: Array) -> Array:
+def _run(
+    gains: Array, liquids: Array, work: Array, dt: float, longest: float, loads: Array, losses: Array
+) -> Array:
     n, samples = gains.shape[0], loads.shape[1]
     history = np.empty((3 * n, samples))
     for k in range(samples):

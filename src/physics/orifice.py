@@ -51,7 +51,9 @@ def check_points(points: Sequence[Sequence[float]]) -> None:
     """Refuse (λ, η) points that no invertible map passes through."""
     ratios, losses = np.array(sorted(map(tuple, points)), dtype=float).reshape(-1, 2).T
     if not len(ratios) or ratios[0] < 0 or ratios[-1] > MOST_SHUT or losses.min() <= 0:
-        raise InputError(f"needs [blocking ratio, head loss] points, with ratios in 0 to {MOST_SHUT} and losses above 0")
+        raise InputError(
+            f"needs [blocking ratio, head loss] points, with ratios in 0 to {MOST_SHUT} and losses above 0"
+        )
     if np.any(np.diff(ratios) <= 0) or np.any(np.diff(losses) <= 0):
         raise InputError("the head loss must rise with the blocking ratio, with one point for each ratio")
 

@@ -27,9 +27,7 @@ def uniform_tube(
     )
 
 
-def sealed_for(
-    damper: Damper, frequency_rad_s: float, gas: GasSpring, *, solve_pressure: bool = False
-) -> Damper:
+def sealed_for(damper: Damper, frequency_rad_s: float, gas: GasSpring, *, solve_pressure: bool = False) -> Damper:
     """The tube with the chamber height, or else the pressure, that gives a frequency (Reiterer and Ziegler, Eq. 35)."""
     lowest = replace(damper, gas=None).theoretical_frequency_rad_s
     if frequency_rad_s <= lowest:
@@ -37,7 +35,9 @@ def sealed_for(
             f"gas can only raise a tube's frequency, and this one has {lowest / math.tau:.4g} Hz when open, against "
             f"the {frequency_rad_s / math.tau:.4g} Hz wanted. Make the tube longer, or leave it open"
         )
-    per_height = (frequency_rad_s**2 - lowest**2) * damper.density_kg_m3 * damper.length_m / (2 * gas.polytropic_index)
+    per_height = (
+        (frequency_rad_s**2 - lowest**2) * damper.density_kg_m3 * damper.length_m / (2 * gas.polytropic_index)
+    )
     if solve_pressure:
         return replace(damper, gas=replace(gas, pressure_pa=per_height * gas.height_m))
     return replace(damper, gas=replace(gas, height_m=gas.pressure_pa / per_height))

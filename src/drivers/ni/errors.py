@@ -18,7 +18,9 @@ _REMEDIES = {
     -200561: "the command is outside the analog output's range",
     -200284: "the NI device gave no sample in time",
     -200279: "the loop fell behind, and the NI device dropped samples. Lower loop.rate_hz",
-    **dict.fromkeys((-209857, -200821), 'the NI device has no hardware-timed single point. Set ni.timing = "continuous"'),
+    **dict.fromkeys(
+        (-209857, -200821), 'the NI device has no hardware-timed single point. Set ni.timing = "continuous"'
+    ),
     **dict.fromkeys((-88705, -88709, -88710, -201003), _LOST),
 }
 

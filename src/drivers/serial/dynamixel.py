@@ -14,7 +14,15 @@ _POSITION_MODE = 3
 _WATCHDOG_TICKS = 50  # of 20 ms
 _LONGEST_BODY = 64
 _ATTEMPTS = 3
-_ERRORS = {1: "failed", 2: "bad instruction", 3: "CRC", 4: "out of range", 5: "length", 6: "past a limit", 7: "access"}
+_ERRORS = {
+    1: "failed",
+    2: "bad instruction",
+    3: "CRC",
+    4: "out of range",
+    5: "length",
+    6: "past a limit",
+    7: "access",
+}
 
 
 def _crc_of_byte(crc: int) -> int:
@@ -59,7 +67,10 @@ class PacketParser:
             end = 7 + length
             if 3 <= length <= _LONGEST_BODY and len(buffer) < end:
                 break
-            if 3 <= length <= _LONGEST_BODY and crc16(buffer[: end - 2]).to_bytes(2, "little") == buffer[end - 2 : end]:
+            if (
+                3 <= length <= _LONGEST_BODY
+                and crc16(buffer[: end - 2]).to_bytes(2, "little") == buffer[end - 2 : end]
+            ):
                 body = buffer[7 : end - 2].replace(b"\xff\xff\xfd\xfd", b"\xff\xff\xfd")
                 packets.append(Packet(buffer[4], body[0], body[1:]))
                 buffer = buffer[end:]
@@ -71,7 +82,11 @@ class PacketParser:
 
 class DynamixelValve(SerialDevice):
     def __init__(self, key: str, valve: settings.DynamixelValve) -> None:
-        self._id, self._open_count, self._counts = valve.servo_id, valve.open_count, valve.shut_count - valve.open_count
+        self._id, self._open_count, self._counts = (
+            valve.servo_id,
+            valve.open_count,
+            valve.shut_count - valve.open_count,
+        )
         self._goal: int | None = None
         self._goal_sent: int | None = None
         super().__init__(key, valve, valve.baud)
@@ -86,7 +101,9 @@ class DynamixelValve(SerialDevice):
                         continue  # Some half-duplex adapters echo what was sent.
                     error, data = reply.parameters[0], reply.parameters[1:]
                     if error & 0x80 and alerts:
-                        raise DeviceFault("the servo has a hardware alert (overload, heat or voltage), and needs a reboot")
+                        raise DeviceFault(
+                            "the servo has a hardware alert (overload, heat or voltage), and needs a reboot"
+                        )
                     if error & 0x7F not in (0, 3):
                         raise DeviceFault(f"the servo refused a command: {_ERRORS.get(error & 0x7F, error)}")
                     if not error & 0x7F and len(data) == expected:

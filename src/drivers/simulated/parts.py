@@ -38,7 +38,9 @@ class Axis:
         from scipy.linalg import expm
 
         omega = math.tau * truth.table_bandwidth_hz
-        self._transition = expm(np.array([[0, 1], [-(omega**2), -2 * _SERVO_DAMPING_RATIO * omega]]) * dt_s).ravel().tolist()
+        self._transition = (
+            expm(np.array([[0, 1], [-(omega**2), -2 * _SERVO_DAMPING_RATIO * omega]]) * dt_s).ravel().tolist()
+        )
         self._delay = DelayLine(truth.table_delay_s, dt_s)
         self._gain, self._dt, self._end_stop = truth.table_gain, dt_s, end_stop_m
         self.command = self.position = self.velocity = self.acceleration = 0.0

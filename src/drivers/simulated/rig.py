@@ -26,12 +26,16 @@ class SimulatedRig(Hub):
         truth, valve, dt = hardware.simulation, hardware.valve, 1 / rate_hz
         frequency = truth.natural_frequency_hz and math.tau * truth.natural_frequency_hz
         self._damper = replace(
-            hardware.damper.tube(), measured_frequency_rad_s=frequency, viscous_damping_ratio=truth.viscous_damping_ratio
+            hardware.damper.tube(),
+            measured_frequency_rad_s=frequency,
+            viscous_damping_ratio=truth.viscous_damping_ratio,
         )
         self._hardware, frame = hardware, None
         if stated := hardware.frame:
             damping = stated.damping_ratio if truth.frame_damping_ratio is None else truth.frame_damping_ratio
-            frame = oscillator(stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping)
+            frame = oscillator(
+                stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping
+            )
         system = assemble(frame, [self._damper.absorber(0.0)])
         self._size, self._level_at = system.size, system.first_level
         self._liquid = Integrator(system, dt)

@@ -1,0 +1,87 @@
+"""Finding the free decay within a recording that also holds rest, a push, or a spell of shaking."""
+
+import math
+
+import numpy as np
+
+from calibration.recording import Recording
+from calibration.segment import POINTS_PER_CYCLE, dominant_frequency, make_segment
+from calibration.solver import Solution
+from calibration.starting import fit_segment
+from physics.damper import Absorber
+from physics.errors import InputError
+from physics.quantities import Array, rms
+
+FREE = Absorber(mass_kg=1.0, natural_frequency_rad_s=1.0, coupling=0.0)
+_FEWEST_SWINGS = 3
+
+
+def _swings(recording: Recording, omega: float) -> tuple[Array, Array, float]:
+    """The time of each turning point, half the travel from it to the next, and the noise on that."""
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import find_peaks
+
+    segment = make_segment(recording, omega, forced=False)
+    smooth = gaussian_filter1d(segment.on_grid(), POINTS_PER_CYCLE / 16, mode="nearest")
+    noise = 0.3 * 1.48 * float(np.median(np.abs(np.diff(segment.level, 3)))) / math.sqrt(20)
+    least = max(5 * noise, 0.002 * float(np.ptp(smooth)))
+    options = {"distance": 0.6 * POINTS_PER_CYCLE, "prominence": least, "wlen": 4 * POINTS_PER_CYCLE}
+    turns = np.sort(np.concatenate([find_peaks(sign * smooth, **options)[0] for sign in (1, -1)]))
+    return segment.start_s + turns * segment.step_s, np.abs(np.diff(smooth[turns])) / 2, noise
+
+
+def _longest_fall(times: Array, sizes: Array, noise: float, period_s: float) -> tuple[int, int]:
+    """The first and last swing of the stretch over which the motion falls furthest without growing again."""
+    best, first = (-1.0, 0, 0), 0
+    lowest = sizes[0]
+    for index in range(1, len(sizes) + 1):
+        grows = index == len(sizes) or sizes[index] > min(
+            1.25 * lowest + 4 * noise, 1.02 * sizes[first] + 2 * noise
+        )
+        if grows or times[index] - times[index - 1] > 1.2 * period_s:
+            score = (sizes[first] - lowest) * min(index - first - 1, 8) + 1e-6 * sizes[first] * (index - first)
+            best, first = max(best, (score, first, index - 1)), index
+            lowest = math.inf
+        if index < len(sizes):
+            lowest = min(lowest, sizes[index])
+    return best[1], best[2]
+
+
+def _fit(recording: Recording, omega: float, start_s: float, stop_s: float | None) -> Solution:
+    return fit_segment(make_segment(recording.between(start_s, stop_s), omega, forced=False), FREE, omega)
+
+
+def find_decay(recording: Recording) -> tuple[float, float | None]:
+    """From a point that is surely free, reach back towards the top for as long as the equation explains the motion."""
+    omega = dominant_frequency(recording.time_s, recording.level)
+    times, sizes, noise = _swings(recording, omega)
+    period = math.tau / omega
+    if len(sizes) < 2 or np.max(sizes) < 8 * noise:
+        raise InputError(
+            f"{recording.path}: no decaying oscillation was found. Check --column, or give --from and --to"
+        )
+    first, last = _longest_fall(times, sizes, noise, period)
+    stop = None
+    if len(sizes) > last + 1 and (regrown := np.flatnonzero(sizes[last + 1 :] > 2 * sizes[last] + 8 * noise)).size:
+        stop = float(max(times[last], times[last + 1 + regrown[0]] - 4 * period))
+    floor = sizes[first : last + 1].min()
+    sure = first + int(
+        np.argmax(sizes[first : last + 1] <= max(0.35 * sizes[first], floor + 0.3 * (sizes[first] - floor)))
+    )
+    sure = max(first, min(sure, last - 2 * _FEWEST_SWINGS))
+    if sure == first:
+        return float(times[first]), stop
+    settled = _fit(recording, omega, times[sure], stop).rms()
+
+    def is_free(swing: int) -> bool:
+        solution = _fit(recording, omega, times[swing], stop)
+        early = solution.problem.segments[0].time_s < 1.5 * period
+        return rms(solution.problem.residuals(0, solution.values)[early]) <= max(2.5 * settled, 0.01 * sizes[swing])
+
+    driven, free = first - 1, sure
+    while free - driven > 1:
+        middle = first if driven < first else (driven + free) // 2
+        driven, free = (driven, middle) if is_free(middle) else (middle, free)
+    # Where there was shaking, its last trace is too faint to see but not too faint to bias the fit.
+    shaken = free > first or (first >= 3 and sizes[first - 3] > 0.15 * sizes[first] and last - first > 12)
+    return float(times[min(free + 2, sure) if shaken else free]), stop

@@ -1,0 +1,97 @@
+"""Velocities and amplitudes from noisy positions, without the phase lag of a plain filter."""
+
+import math
+
+from physics.damper import Damper
+
+_OBSERVER_BANDWIDTH = 6.0
+"""In multiples of the damper's frequency."""
+_TRACKER_BANDWIDTH_RAD_S = 120.0
+
+
+def _gains(bandwidth_rad_s: float, dt_s: float) -> tuple[float, float, float]:
+    """Corrections to position, velocity and acceleration that put three poles at the bandwidth."""
+    pole = math.exp(-bandwidth_rad_s * dt_s)
+    return 1 - pole**3, 1.5 * (1 - pole) ** 2 * (1 + pole) / dt_s, (1 - pole) ** 3 / dt_s**2
+
+
+class Tracker:
+    """The velocity of a cleanly measured position, such as the table's."""
+
+    def __init__(self, dt_s: float) -> None:
+        self._dt, self._gains = dt_s, _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
+        self._position: float | None = None
+        self.velocity = self._acceleration = 0.0
+
+    def __call__(self, measured: float) -> float:
+        dt, (first, second, third) = self._dt, self._gains
+        last = measured if self._position is None else self._position
+        predicted = last + dt * (self.velocity + 0.5 * dt * self._acceleration)
+        error = measured - predicted
+        self._position = predicted + first * error
+        self.velocity += dt * self._acceleration + second * error
+        self._acceleration += third * error
+        return self.velocity
+
+
+class LiquidObserver:
+    """The damper's equation, driven by the measured support motion and corrected by the measured level.
+
+    The support's motion accounts for the response at any frequency, so the corrections carry only the model's error.
+    A third state takes that up, which is what keeps the phase right on a rig that has not been calibrated.
+    The state `flow` is ẏ + κẋ, which needs the support's velocity and not its acceleration.
+    """
+
+    def __init__(self, damper: Damper, dt_s: float, sensor_delay_s: float) -> None:
+        self._omega = omega = damper.natural_frequency_rad_s
+        self._stiffness, self._viscous = omega**2, 2 * damper.viscous_damping_ratio * omega
+        self._coupling, self._dt, self._delay = damper.coupling, dt_s, sensor_delay_s
+        bandwidth = min(_OBSERVER_BANDWIDTH * omega, 1 / max(sensor_delay_s, 1e-9))
+        self._gains = _gains(bandwidth, dt_s)
+        self.level = self.velocity = self._flow = self._unexplained = 0.0
+        self.flow_rate = 0.0
+        """ÿ + κẍ over the coming tick."""
+
+    def update(self, measured_level: float, support_velocity: float, quadratic_damping: float) -> None:
+        dt, (first, second, third), before = self._dt, self._gains, self.velocity
+        spring = self._unexplained - self._stiffness * (self.level + 0.5 * dt * before)
+        pushed = self._flow + dt * spring - self._coupling * support_velocity
+        velocity = pushed / (1 + dt * (self._viscous + quadratic_damping * abs(before)))
+        level = self.level + 0.5 * dt * (before + velocity)
+        error = measured_level - (level - self._delay * velocity)
+        self.level = level + first * error
+        self.velocity = velocity = velocity + second * error
+        self._unexplained += third * error
+        flow = velocity + self._coupling * support_velocity
+        self.flow_rate = (flow - self._flow) / dt - self._stiffness * velocity * dt
+        self._flow = flow
+
+    def coast(self, lost_s: float) -> None:
+        """Let the liquid swing freely through time in which no tick ran."""
+        cosine, sine, before = math.cos(self._omega * lost_s), math.sin(self._omega * lost_s), self.velocity
+        self.velocity = before * cosine - self._omega * self.level * sine
+        self.level = self.level * cosine + before / self._omega * sine
+        self._flow += self.velocity - before
+
+
+class VelocityEnvelope:
+    """The velocity amplitude √(ẏ² + ω²y²), with ω² measured as mean ẏ² over mean y², so that it holds off resonance."""
+
+    def __init__(self, damper: Damper, dt_s: float) -> None:
+        self._slow, self._quick = dt_s / damper.period_s, 1 - math.exp(-12 * dt_s / damper.period_s)
+        self._natural = damper.natural_frequency_rad_s**2
+        self._rough = self._smooth = 0j
+        self._rough_mean = self._mean = self.amplitude = 0.0
+
+    def __call__(self, level: float, velocity: float) -> float:
+        slow = self._slow
+        self._rough_mean += 0.4 * slow * (level - self._rough_mean)
+        self._mean += 0.4 * slow * (self._rough_mean - self._mean)
+        level -= self._mean
+        # The two mean squares share their filters, as the parts of one complex number.
+        self._rough += slow * (complex(velocity * velocity, level * level) - self._rough)
+        self._smooth = squares = self._smooth + slow * (self._rough - self._smooth)
+        frequency_squared = (squares.real + 1e-9 * self._natural) / (squares.imag + 1e-9)
+        swing = math.sqrt(velocity * velocity + frequency_squared * level * level)
+        self.amplitude += self._quick * (swing - self.amplitude)
+        return self.amplitude

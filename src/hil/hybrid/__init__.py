@@ -1,0 +1,1 @@
+"""A computed building around the real damper."""

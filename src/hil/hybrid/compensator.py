@@ -1,0 +1,84 @@
+"""The adaptive time series compensator (Chae, Kazemibidokhti and Ricles 2013), which removes the table's lag."""
+
+import math
+
+SMOOTHING_RAD_S = 300.0
+"""The command passes two first-order filters, so that sensor noise does not become table acceleration."""
+
+_REGRESSOR_RAD_S = 40.0
+_MEMORY_S = 4.0
+_ADAPTING_S = 0.15
+_SMALL_MOTION_M = 2e-5
+_BOUNDS = ((0.7, 1.4), (0.0, 0.2), (0.0, 0.02))
+
+
+class _Derivatives:
+    """Three first-order filters in a row, which give a signal and its first two derivatives with one common lag."""
+
+    def __init__(self, dt_s: float) -> None:
+        self._share, self._dt = 1 - math.exp(-_REGRESSOR_RAD_S * dt_s), dt_s
+        self._first = self._second = self._now = self._last = self._before = 0.0
+
+    def add(self, value: float) -> None:
+        share = self._share
+        self._first += share * (value - self._first)
+        self._second += share * (self._first - self._second)
+        self._before, self._last = self._last, self._now
+        self._now += share * (self._second - self._now)
+
+    def centred(self) -> tuple[float, float, float]:
+        now, last, before, dt = self._now, self._last, self._before, self._dt
+        return last, (now - before) / (2 * dt), (now - 2 * last + before) / (dt * dt)
+
+
+class Compensator:
+    """u = a₀x + a₁ẋ + a₂ẍ, where the coefficients are those that best explain past commands from the measured motion.
+
+    The fit forgets over four seconds, two cycles of a slow damper. It leans on (1, τ, τ²/2) where a single frequency
+    leaves it open, and on its last values while the motion is small. The coefficients are bounded, and approach each
+    new fit through a filter, which bounds their rates.
+    """
+
+    def __init__(self, dt_s: float) -> None:
+        self._sent, self._measured = _Derivatives(dt_s), _Derivatives(dt_s)
+        self._every = max(round(0.01 / dt_s), 1)
+        self._kept, self._approach = math.exp(-self._every * dt_s / _MEMORY_S), 1 - math.exp(-dt_s / _ADAPTING_S)
+        self._smoothing = 1 - math.exp(-SMOOTHING_RAD_S * dt_s)
+        self._sums, self._fit, self._ticks = [0.0] * 9, (1.0, 0.0, 0.0), 0
+        self._gain, self.lag_s, self._curve = self._fit
+        self._half_smooth = self._smooth = 0.0
+
+    def __call__(self, position: float, velocity: float, acceleration: float, measured: float) -> float:
+        gain, lag, curve = self._fit
+        self._gain += self._approach * (gain - self._gain)
+        self.lag_s += self._approach * (lag - self.lag_s)
+        self._curve += self._approach * (curve - self._curve)
+        command = self._gain * position + self.lag_s * velocity + self._curve * acceleration
+        self._sent.add(command)
+        self._measured.add(measured)
+        self._ticks += 1
+        if self._ticks % self._every == 0:
+            self._refit()
+        self._half_smooth += self._smoothing * (command - self._half_smooth)
+        self._smooth += self._smoothing * (self._half_smooth - self._smooth)
+        return self._smooth
+
+    def _refit(self) -> None:
+        (x, v, a), u, kept = self._measured.centred(), self._sent.centred()[0], self._kept
+        news = x * x, x * v, x * a, v * v, v * a, a * a, x * u, v * u, a * u
+        self._sums = [kept * old + (1 - kept) * new for old, new in zip(self._sums, news, strict=True)]
+        xx, xv, xa, vv, va, aa, xu, vu, au = self._sums
+        gain, lag, _ = self._fit
+        small = _SMALL_MOTION_M**2
+        on_gain, on_lag, on_curve = small, 10 * small, 1e4 * small + 1e-3 * aa
+        xx, vv, aa = xx + on_gain, vv + on_lag, aa + on_curve
+        xu, vu, au = xu + on_gain * gain, vu + on_lag * lag, au + on_curve * lag * lag / 2
+        # Gaussian elimination of the three symmetric equations.
+        vv, va, vu = vv - xv * xv / xx, va - xv * xa / xx, vu - xv * xu / xx
+        curve = (au - xa * xu / xx - va * vu / vv) / (aa - xa * xa / xx - va * va / vv)
+        lag = (vu - va * curve) / vv
+        gain = (xu - xv * lag - xa * curve) / xx
+        gain, lag, curve = (
+            min(max(c, low), high) for c, (low, high) in zip((gain, lag, curve), _BOUNDS, strict=True)
+        )
+        self._fit = gain, lag, curve

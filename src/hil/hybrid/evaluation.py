@@ -1,0 +1,52 @@
+"""Judging a hybrid test against the same building computed in full, with and without its damper."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from formats.run_file import Run
+from hil.analysis import active_samples
+from hil.computed import computed_response, plan_system
+from hil.plan import WAVEFORM_DT_S, plan_of
+from physics.quantities import Array, peak, rms
+from physics.response import Loading, time_history
+from physics.tracking import tracking
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The top floor's displacement against the ground, three ways, and J1 to J5 (Silva et al. 2020)."""
+
+    time_s: Array
+    tested_m: Array
+    reference_m: Array
+    bare_m: Array
+    criteria: dict[str, float]
+
+
+def evaluate(run: Run) -> Evaluation | None:
+    """The reference has the damper as calibrated, so J4 and J5 include whatever the calibration lacks."""
+    plan, part = plan_of(run), active_samples(run)
+    structure = plan.structure()
+    if not plan.test.hybrid or structure is None or part.stop < 100 or not np.ptp(run["table_target"][part]):
+        return None
+    stride = max(int(WAVEFORM_DT_S * run.rate_hz), 1)
+    coarse = slice(0, part.stop, stride)
+    loading = Loading.of(stride / run.rate_hz, run["ground_acceleration"][coarse], run["applied_force"][coarse])
+    time, tested = loading.time_s, run[f"floor_{structure.floors}_displacement"][coarse]
+    computed = computed_response(plan, loading, plan.test.valve)
+    reference = np.interp(time, computed.time_s, computed.displacement_m[-1])
+    bare = time_history(plan_system(plan, None), loading).displacement_m[-1]
+    table = tracking(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz)
+    criteria = {
+        "j1_lag_s": table.lag_s,
+        "j2_tracking_rms": table.rms_error,
+        "j3_tracking_peak": table.peak_error,
+        "j4_response_rms": rms(tested - reference) / (rms(reference) or 1.0),
+        "j5_response_peak": peak(tested - reference) / (peak(reference) or 1.0),
+        "peak_with_damper_m": peak(tested),
+        "peak_without_damper_m": peak(bare),
+        "rms_with_damper_m": rms(tested),
+        "rms_without_damper_m": rms(bare),
+    }
+    return Evaluation(time, tested, reference, bare, criteria)

@@ -1,0 +1,1 @@
+"""The tick on a clock, and the processes that run, record and supervise it."""

@@ -1,0 +1,96 @@
+"""The shared memory between the loop, the recorder and the front end. Each value has one writer, so nobody locks."""
+
+import json
+import mmap
+import os
+import struct
+import sys
+import tempfile
+import uuid
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from formats.run_file import Event
+from physics.quantities import Array
+
+_RING_S = 40.0
+_HEADER_BYTES, _EVENT_BYTES, _EVENT_SLOTS = 256, 8192, 512
+
+
+class Slot(IntEnum):
+    ROWS = 0
+    """Rows published by the loop."""
+    SAVED = 1
+    """Rows written to disk by the recorder."""
+    EVENTS = 2
+    FRONT_BEAT = 3
+    LOOP_BEAT = 4
+    RECORDER = 5
+    """0 until it is ready, then 1, or minus the error number of a failed write."""
+    PROGRESS = 6
+    MISSED = 7
+    EVENTS_SAVED = 8
+
+
+class Link:
+    """A header of `Slot` values, a ring of events and a ring of rows. It has no name that a crash could leave behind."""
+
+    def __init__(self, channels: int, rate_hz: float, handle: str | None = None) -> None:
+        self.capacity, self._channels = max(int(_RING_S * rate_hz), 2**14), channels
+        self._rows_at = _HEADER_BYTES + _EVENT_BYTES * _EVENT_SLOTS
+        size = self._rows_at + 8 * channels * self.capacity
+        self.inheritance: dict[str, Any] = {}
+        """What `subprocess.Popen` needs for a child to attach by `handle`."""
+        self._file = None
+        if sys.platform == "win32":
+            self.handle = handle or f"tlcd-lab-{uuid.uuid4().hex}"
+            self._memory = mmap.mmap(-1, size, tagname=self.handle)
+        else:
+            if handle is None:
+                self._file = tempfile.TemporaryFile(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)  # noqa: SIM115
+                self._file.truncate(size)
+                handle = str(self._file.fileno())
+            self.handle, self.inheritance = handle, {"pass_fds": [int(handle)]}
+            self._memory = mmap.mmap(int(handle), size)
+        self.slots = memoryview(self._memory)[:_HEADER_BYTES].cast("d")
+        self._pack, self._row_bytes, self._published = struct.Struct(f"{channels}d").pack_into, 8 * channels, 0
+
+    def touch(self) -> None:
+        """Map every page of the ring now, so that no tick waits for one."""
+        self._memory[self._rows_at :] = bytes(len(self._memory) - self._rows_at)
+
+    def publish(self, row: tuple[float, ...]) -> None:
+        """A full ring keeps its old rows, so a disk that recovers gets a recording with no gap."""
+        count = self._published
+        if count - self.slots[1] < self.capacity:
+            self._pack(self._memory, self._rows_at + count % self.capacity * self._row_bytes, *row)
+            self.slots[0] = self._published = count + 1
+        else:
+            self.publish = lambda row: None  # type: ignore[method-assign]
+
+    def rows(self, start: int, stop: int) -> Array:
+        """A copy of published rows. They must be no older than the ring's capacity."""
+        ring = np.frombuffer(self._memory, offset=self._rows_at, count=self.capacity * self._channels)
+        return ring.reshape(self.capacity, self._channels)[np.arange(start, stop) % self.capacity]
+
+    def announce(self, event: Event) -> None:
+        text, count = json.dumps(event).encode(), int(self.slots[Slot.EVENTS])
+        if len(text) > _EVENT_BYTES:
+            text = json.dumps({"kind": "note", "text": f"a {event['kind']} event was too long to record"}).encode()
+        at = _HEADER_BYTES + count % _EVENT_SLOTS * _EVENT_BYTES
+        self._memory[at : at + _EVENT_BYTES] = text.ljust(_EVENT_BYTES)
+        self.slots[Slot.EVENTS] = count + 1
+
+    def events(self, start: int) -> list[Event]:
+        places = (
+            _HEADER_BYTES + k % _EVENT_SLOTS * _EVENT_BYTES for k in range(start, int(self.slots[Slot.EVENTS]))
+        )
+        return [json.loads(self._memory[at : at + _EVENT_BYTES]) for at in places]
+
+    def close(self) -> None:
+        self.slots.release()
+        self._memory.close()
+        if self._file:
+            self._file.close()

@@ -1,0 +1,64 @@
+"""From the ring to the run file. Unlike a live plot, the recorder may skip nothing."""
+
+import errno
+import os
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from formats.run_file import RunWriter
+from hil.loop.link import Link, Slot
+
+_RESERVE_S = 15.0
+_SYNC_S = 2.0
+
+
+class Recorder:
+    """Keeps some disk space in reserve. If the disk fills, that is given up, so the stop and its reason still fit."""
+
+    def __init__(self, path: Path, channels: Sequence[str], rate_hz: float, link: Link) -> None:
+        self._writer, self._link = RunWriter(path, channels), link
+        self._reserve = tempfile.TemporaryFile(dir=path.parent, buffering=0)  # noqa: SIM115
+        self._synced_at, self.done = time.monotonic(), False
+        try:
+            self._reserve.write(bytes(int(8 * len(channels) * rate_hz * _RESERVE_S)))
+            link.slots[Slot.RECORDER] = 1
+        except OSError as error:
+            self._failed(error)
+
+    def _failed(self, error: OSError) -> None:
+        self._link.slots[Slot.RECORDER] = -(error.errno or errno.EIO)
+        self._reserve.close()
+
+    def save(self) -> None:
+        """Write all that has been published. `done` is set once the test's last event has been dealt with."""
+        link = self._link
+        events = link.events(
+            int(link.slots[Slot.EVENTS_SAVED])
+        )  # Before the rows, so that an ending never precedes its last row.
+        saved, published = int(link.slots[Slot.SAVED]), int(link.slots[Slot.ROWS])
+        ending = next((event for event in events if event["kind"] in ("end", "refused")), None)
+        for _ in range(2):
+            try:
+                if events or published > saved:
+                    self._writer.append(link.rows(saved, published), events)
+                link.slots[Slot.SAVED] = published
+                link.slots[Slot.EVENTS_SAVED] += len(events)
+                break
+            except OSError as error:
+                self._failed(error)
+        else:
+            if ending:
+                with suppress(OSError):
+                    self._writer.overwrite_ending(ending["reason"] or "the disk is full or failing")
+        self.done = ending is not None
+        if self.done or time.monotonic() - self._synced_at > _SYNC_S:
+            self._synced_at = time.monotonic()
+            with suppress(OSError):  # Some network drives cannot sync.
+                os.fsync(self._writer.fileno())
+
+    def close(self) -> None:
+        self._reserve.close()
+        self._writer.close()

@@ -1,0 +1,31 @@
+"""Signals that ask a test to stop."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_REASONS = {
+    "SIGINT": "stopped by Ctrl-C (SIGINT)",
+    "SIGBREAK": "stopped by Ctrl-Break",
+    "SIGTERM": "stopped by SIGTERM",
+    "SIGHUP": "the terminal was closed (SIGHUP)",
+    "SIGTSTP": "stopped by Ctrl-Z",
+}
+
+
+@contextmanager
+def stop_on_signals(stop: Callable[[str], None]) -> Iterator[None]:
+    """However often they come, they only ask. Nothing interrupts the ramp to rest."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    reasons = {getattr(signal, name): reason for name, reason in _REASONS.items() if hasattr(signal, name)}
+    # A signal that is ignored already, as under nohup, stays so. Ctrl-C and SIGTERM always count.
+    wanted = [n for n in reasons if n in (signal.SIGINT, signal.SIGTERM) or signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, lambda number, _: stop(reasons[number])) for number in wanted}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
