@@ -18,7 +18,7 @@ from hil.analysis import steady_state
 from hil.forecast import forecast, largest_scale
 from hil.plan import Plan, make_plan
 from hil.rig import Calibration, Rig
-from hil.running import Operator, check_permission, completed, run_plan
+from hil.running import Operator, RunResult, check_permission, completed, run_plan
 from hil.test_file import Test
 from physics.quantities import rms
 from physics.tracking import tracking
@@ -27,6 +27,7 @@ from physics.valve import ValveMotion
 _SPREAD = (0.0, 0.17, 0.39, 0.61, 0.72, 0.83, 0.94, 1.0)
 """Of the valve's range. They crowd towards the shut end, where η climbs fastest."""
 _DRIVE_CYCLES, _FITTED_CYCLES, _CALMING_CYCLES, _VERIFYING_CYCLES = 4, 6, 1.5, 12
+_LONG_CYCLES, _PRECISE = 30, 0.015
 _HEADROOM = 0.6
 _VERIFIED_RATIO, _VERIFIED_WITHIN = 0.1, 0.05
 
@@ -79,7 +80,7 @@ def _within_limits(rig: Rig, name: str, excitation: dict[str, Any], valve: dict[
     return make_plan(rig, test.changed(excitation=smaller))
 
 
-def _burst(rig: Rig, opening: float, omega: float, least_loss: float) -> Plan:
+def _burst(rig: Rig, opening: float, omega: float, least_loss: float, cycles: int) -> Plan:
     """Safe whatever η is: undamped, the level grows by πκD a cycle. A lower bound on the loss then allows more."""
     damper, period = rig.model(), math.tau / omega
     level = _HEADROOM * min(rig.limits.level_m, 0.3 * damper.gas.height_m if damper.gas else math.inf)
@@ -89,12 +90,12 @@ def _burst(rig: Rig, opening: float, omega: float, least_loss: float) -> Plan:
     )
     excitation = {
         "kind": "free_decay", "frequency_hz": 1 / period, "amplitude_m": min(amplitude, _table_room_m(rig, omega)),
-        "ramp_cycles": 1, "drive_s": _DRIVE_CYCLES * period, "duration_s": _FITTED_CYCLES * period,
+        "ramp_cycles": 1, "drive_s": _DRIVE_CYCLES * period, "duration_s": cycles * period,
     }  # fmt: skip
     valve: dict[str, Any] = {"blocking_ratio": opening}
     if rig.has_valve and opening < (shut := rig.valve.blocking_range[1]):
         # Shutting the valve calms the liquid for the next burst, and shows the valve's own step response.
-        valve["schedule"] = [[_FITTED_CYCLES * period, shut]]
+        valve["schedule"] = [[cycles * period, shut]]
         excitation["duration_s"] += _CALMING_CYCLES * period + min(rig.valve.stroke_time_s, 10) * (shut - opening)
     return _within_limits(rig, f"blocking {opening:g}", excitation, valve)
 
@@ -172,25 +173,35 @@ def calibrate_rig(
     """Plan and run the tests, and write a calibration file into `out`. Raises `Aborted` if a test is."""
     out, operator = Path(out), operator or Operator()
     check_permission(rig, operator, fast=fast)
-    omega, least_loss, table_time = rig.model().natural_frequency_rad_s, 0.0, 0.0
+    omega, least_loss, results = rig.model().natural_frequency_rad_s, 0.0, list[RunResult]()
     recordings: list[Recording] = []
-    for number, opening in enumerate(wanted := openings(rig), 1):
-        announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
+
+    def burst(opening: float, least_loss: float, cycles: int) -> None:
         if not rig.has_valve and not rig.is_simulated:
             operator.fit_plate(opening)
-        result = completed(run_plan(_burst(rig, opening, omega, least_loss), out, operator, fast=fast))
-        table_time += result.table_time_s
-        recording = from_run(run := read_run(result.run_file))
-        recordings.append(recording.keep(slice(0, int(_FITTED_CYCLES * math.tau / omega * run.rate_hz))))
+        results.append(completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast)))
+        run = read_run(results[-1].run_file)
+        recordings.append(from_run(run).keep(slice(0, int(cycles * math.tau / omega * run.rate_hz))))
+
+    for number, opening in enumerate(wanted := openings(rig), 1):
+        announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
+        burst(opening, least_loss, _FITTED_CYCLES)
         single = fit_forced(recordings[-1:])
         least_loss = single.quadratic_damping_per_m.low
         if number == 1:
             omega = float(np.clip(single.natural_frequency_rad_s.value, 0.7 * omega, 1.4 * omega))
-    files, fit = [recording.path for recording in recordings], fit_forced(recordings)
+    fit = fit_forced(recordings)
+    losses = [opening.quadratic_damping_per_m for opening in fit.openings]
+    if any(loss.half_width > _PRECISE * loss.value for loss in losses):
+        # A small η is hidden by the doubt in ζ. A long decay that reaches small amplitudes settles that.
+        middle = (len(losses) - 1) // 2
+        announce("a long decay, to tell the viscous damping from the head loss")
+        burst(wanted[middle], losses[middle].low, _LONG_CYCLES)
+        fit = fit_forced(recordings)
+    files = [result.run_file for result in results]
     calibration = _calibration(rig, fit, read_run(files[0]), files)
     path, warnings, verification = save_calibration(calibration, out), list(fit.warnings), None
-    losses = [opening.quadratic_damping_per_m.value for opening in fit.openings]
-    if losses != sorted(losses):
+    if np.any(np.diff([opening.quadratic_damping_per_m.value for opening in fit.openings]) <= 0):
         warnings.append(
             "the measured head loss does not rise with every opening, so the saved map is smoothed to rise"
         )
@@ -198,8 +209,7 @@ def calibrate_rig(
         announce("verifying in closed loop")
         plan = _verification_plan(rig.model_copy(update={"calibrated": calibration}))
         result = completed(run_plan(plan, out, operator, fast=fast))
-        table_time += result.table_time_s
-        files.append(result.run_file)
+        results.append(result)
         steady, asked = steady_state(read_run(result.run_file), plan), result.valve["damping_ratio_asked"]
         achieved = steady.damping_ratio if steady else None
         passed = achieved is not None and abs(achieved / asked - 1) <= _VERIFIED_WITHIN
@@ -208,4 +218,5 @@ def calibrate_rig(
             warnings.append(
                 f"the closed-loop test missed its damping ratio of {asked:.3g} by over {_VERIFIED_WITHIN:.0%}"
             )
-    return RigCalibration(fit, calibration, path, files, table_time, verification, warnings)
+    table_time = sum(result.table_time_s for result in results)
+    return RigCalibration(fit, calibration, path, [result.run_file for result in results], table_time, verification, warnings)

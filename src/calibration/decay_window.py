@@ -71,17 +71,23 @@ def find_decay(recording: Recording) -> tuple[float, float | None]:
     sure = max(first, min(sure, last - 2 * _FEWEST_SWINGS))
     if sure == first:
         return float(times[first]), stop
-    settled = _fit(recording, omega, times[sure], stop).rms()
+    tail = _fit(recording, omega, times[sure], stop)
 
-    def is_free(swing: int) -> bool:
+    def is_free(swing: int, tolerance: float = 0.01) -> bool:
         solution = _fit(recording, omega, times[swing], stop)
         early = solution.problem.segments[0].time_s < 1.5 * period
-        return rms(solution.problem.residuals(0, solution.values)[early]) <= max(2.5 * settled, 0.01 * sizes[swing])
+        misfit = rms(solution.problem.residuals(0, solution.values)[early])
+        return misfit <= max(2.5 * tail.rms(), tolerance * sizes[swing])
 
+    # After a push or a release nothing drives the motion, so what a real rig's misfit adds is let pass.
+    abrupt = first < 3 or sizes[first - 3] < 0.15 * sizes[first]
+    if abrupt and is_free(first):
+        return float(times[first]), stop
+    if abrupt and tail.is_structured(0) and is_free(first + 1, 0.12):
+        return float(times[first + 1]), stop
     driven, free = first - 1, sure
     while free - driven > 1:
-        middle = first if driven < first else (driven + free) // 2
+        middle = (driven + free) // 2
         driven, free = (driven, middle) if is_free(middle) else (middle, free)
-    # Where there was shaking, its last trace is too faint to see but not too faint to bias the fit.
-    shaken = free > first or (first >= 3 and sizes[first - 3] > 0.15 * sizes[first] and last - first > 12)
-    return float(times[min(free + 2, sure) if shaken else free]), stop
+    # The last trace of the shaking is too faint to see, but not too faint to bias the fit.
+    return float(times[min(free + 2, sure)]), stop

@@ -80,9 +80,8 @@ class Fit:
 
 def _fit_warnings(solution: Solution, index: int) -> list[str]:
     segment, name = solution.problem.segments[index], solution.problem.segments[index].recording.path.name
-    residuals, warnings = solution.problem.residuals(index, solution.values), []
-    misfit, white = rms(residuals) / float(np.std(segment.level) or 1), rms(np.diff(residuals, 2)) / math.sqrt(6)
-    if misfit > 0.5 or (misfit > 0.03 and rms(residuals) > 2.5 * white):
+    misfit, warnings = solution.rms(index) / float(np.std(segment.level) or 1), []
+    if misfit > 0.5 or (misfit > 0.04 and solution.is_structured(index)):
         warnings.append(
             f"{name}: the model fits badly: it leaves {misfit:.0%} of the motion unexplained. Look at the residuals"
         )

@@ -13,7 +13,7 @@ import numpy as np
 from calibration.noise import Noise, fit_noise
 from calibration.segment import Segment
 from physics.damper import Absorber
-from physics.quantities import Array, peak
+from physics.quantities import Array, peak, rms
 
 FREQUENCY, VISCOUS, GAIN, LAG, FIRST_LOSS = range(5)
 _OWN = 4
@@ -94,7 +94,12 @@ class Solution:
     degrees_of_freedom: float
 
     def rms(self, index: int = 0) -> float:
-        return float(np.sqrt(np.mean(self.problem.residuals(index, self.values) ** 2)))
+        return rms(self.problem.residuals(index, self.values))
+
+    def is_structured(self, index: int) -> bool:
+        """Whether the residuals are much more than their own sample-to-sample noise."""
+        residuals = self.problem.residuals(index, self.values)
+        return rms(residuals) > 1.5 * rms(np.diff(residuals, 2)) / math.sqrt(6)
 
 
 def _prior(size: int) -> tuple[Array, Array]:
@@ -129,7 +134,7 @@ def solve(problem: Problem, start: Array, iterations: int = 40) -> Solution:
         for (places, jacobian), weight, r in zip(slopes, weights, residuals, strict=True):
             normal[np.ix_(places, places)] += weight * jacobian.T @ jacobian
             gradient[places] += weight * jacobian.T @ r
-        size = np.sqrt(np.diag(normal)) + 1e-300
+        size = np.sqrt(np.diag(normal)) + 1e-100
         moving = free & ~((values <= low) & (gradient > 0))
         scaled, before = (normal / np.outer(size, size))[np.ix_(moving, moving)], cost(residuals, values)
         for _ in range(12):

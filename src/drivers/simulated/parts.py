@@ -43,14 +43,18 @@ class Axis:
         )
         self._delay = DelayLine(truth.table_delay_s, dt_s)
         self._gain, self._dt, self._end_stop = truth.table_gain, dt_s, end_stop_m
+        self._trail_s, self._goal = 2 * _SERVO_DAMPING_RATIO / omega, 0.0
         self.command = self.position = self.velocity = self.acceleration = 0.0
 
     def step(self) -> float:
         """Advance, and return the mean acceleration over the step."""
         a, b, c, d = self._transition
-        goal = self._gain * self._delay(self.command)
-        error = self.position - goal
-        position, velocity = goal + a * error + b * self.velocity, c * error + d * self.velocity
+        # The goal runs straight from one command to the next. The servo trails such a ramp by a fixed time.
+        before, self._goal = self._goal, self._gain * self._delay(self.command)
+        slope = (self._goal - before) / self._dt
+        error, slip = self.position - before + self._trail_s * slope, self.velocity - slope
+        position = self._goal - self._trail_s * slope + a * error + b * slip
+        velocity = slope + c * error + d * slip
         if abs(position) > self._end_stop:
             position, velocity = math.copysign(self._end_stop, position), 0.0
         self.acceleration = (velocity - self.velocity) / self._dt
