@@ -179,7 +179,9 @@ def calibrate_rig(
     def burst(opening: float, least_loss: float, cycles: int) -> None:
         if not rig.has_valve and not rig.is_simulated:
             operator.fit_plate(opening)
-        results.append(completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast)))
+        results.append(
+            completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast))
+        )
         run = read_run(results[-1].run_file)
         recordings.append(from_run(run).keep(slice(0, int(cycles * math.tau / omega * run.rate_hz))))
 
@@ -219,4 +221,6 @@ def calibrate_rig(
                 f"the closed-loop test missed its damping ratio of {asked:.3g} by over {_VERIFIED_WITHIN:.0%}"
             )
     table_time = sum(result.table_time_s for result in results)
-    return RigCalibration(fit, calibration, path, [result.run_file for result in results], table_time, verification, warnings)
+    return RigCalibration(
+        fit, calibration, path, [result.run_file for result in results], table_time, verification, warnings
+    )

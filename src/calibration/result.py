@@ -12,7 +12,7 @@ from calibration.known import Known
 from calibration.recording import Recording
 from calibration.solver import FIRST_LOSS, FREQUENCY, GAIN, LAG, VISCOUS, Solution, solve
 from physics.damper import equivalent_damping_ratio
-from physics.quantities import Array, rms
+from physics.quantities import Array
 
 _FEWEST_CYCLES = 4
 

@@ -1,0 +1,1 @@
+"""Choosing a damper for a structure, and predicting what it will do."""

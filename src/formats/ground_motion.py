@@ -10,7 +10,7 @@ from formats.files import read_text
 from formats.reader import is_binary_table, read_table
 from formats.table import Column, Reading, Table
 from formats.units import find_unit
-from physics.earthquake import GroundMotion
+from physics.earthquake import GroundMotion, synthetic_earthquake
 from physics.errors import InputError
 
 LARGEST_RECORD_BYTES = 256 * 2**20
@@ -95,13 +95,21 @@ def _named_otherwise(column: Column) -> bool:
 
 
 def read_ground_motions(path: Path, reading: Reading = Reading()) -> list[GroundMotion]:
-    """Every acceleration channel of a file, or the one that `reading.column` gives by name or number."""
+    """Every acceleration channel of a file, or the one that `reading.column` gives by name or number.
+
+    The name `synthetic`, where no file has it, gives the synthetic earthquake.
+    """
+    if path == Path("synthetic") and not path.exists():
+        return [synthetic_earthquake()]
     table = _table(path, reading)
     return [_motion(table, column, reading) for column in _channels(table, reading)]
 
 
-def read_ground_motion(path: Path, reading: Reading = Reading()) -> GroundMotion:
-    motions = read_ground_motions(path, reading)
+def load_record(
+    path: Path | str, *, channel: str | int | None = None, unit: str | None = None, dt_s: float | None = None
+) -> GroundMotion:
+    """One channel of a ground motion, in m/s². Give what the file does not state."""
+    motions = read_ground_motions(Path(path), Reading(None if channel is None else str(channel), unit, dt_s=dt_s))
     if len(motions) > 1:
         choices = ", ".join(f"{number} ({motion.name})" for number, motion in enumerate(motions, 1))
         raise InputError(f"{path}: which channel? Give --channel one of {choices}")

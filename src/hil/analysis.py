@@ -12,7 +12,7 @@ from hil.plan import Plan, plan_of
 from physics.damper import Damper
 from physics.quantities import Array, peak
 from physics.signals import block_means, fit_sine
-from physics.tracking import tracking
+from physics.tracking import Tracking, tracking
 
 
 def true_time(run: Run) -> Array:
@@ -30,6 +30,12 @@ def active_samples(run: Run) -> slice:
     """The test itself, without the table's way to rest at the end."""
     ends = [event["tick"] for event in run.events if event["kind"] in ("stop", "rest")]
     return slice(0, min([*ends, run.samples]))
+
+
+def run_tracking(run: Run) -> Tracking:
+    """How the table followed its target during the test."""
+    part = active_samples(run)
+    return tracking(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz)
 
 
 def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Array) -> float | None:
@@ -92,7 +98,6 @@ def describe(run: Run) -> dict[str, Any]:
     }
     if steady := steady_state(run, plan):
         figures["steady"] = asdict(steady)
-    target, position = run["table_target"][part], run["table_position"][part]
-    if len(target) > 100 and np.ptp(target) > 0:
-        figures["tracking"] = asdict(tracking(target, position, 1 / run.rate_hz))
+    if part.stop > 100 and np.ptp(run["table_target"][part]) > 0:
+        figures["tracking"] = asdict(run_tracking(run))
     return figures

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from formats.run_file import Run, read_run
-from hil.analysis import active_samples
+from hil.analysis import run_tracking
 from hil.plan import WAVEFORM_DT_S, Plan
 from hil.running import Operator, RunResult, run_plan
 from physics.errors import InputError
@@ -65,11 +65,5 @@ def run_corrected(
         if result.status != "completed":
             return [*passes, Pass(result, None)]
         earlier = read_run(result.run_file)
-        part = active_samples(earlier)
-        passes.append(
-            Pass(
-                result,
-                tracking(earlier["table_target"][part], earlier["table_position"][part], 1 / earlier.rate_hz),
-            )
-        )
+        passes.append(Pass(result, run_tracking(earlier)))
     return passes

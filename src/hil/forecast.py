@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -230,3 +231,21 @@ def after_change(plan: Plan, change: ChangeSettings) -> Plan:
             replace(changed, test=test.model_copy(update={"excitation": sweep.model_copy(update=loudest)}))
         )
     return changed
+
+
+def outlook(plan: Plan, *, with_scale: bool) -> dict[str, Any]:
+    """What a safe test is expected to do and, if asked, how much larger it could be."""
+    expected = require_safe(plan)
+    figures = {
+        "duration_s": expected.duration_s,
+        "peaks": expected.peaks,
+        "limits": expected.limits,
+        "warnings": expected.warnings,
+    }
+    if with_scale and expected.usage:
+        scale = largest_scale(plan, expected)
+        figures |= {
+            "largest_scale": scale,
+            f"largest_{plan.test.excitation.amplitude_key}": scaled_amplitude(plan, scale),
+        }
+    return figures

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from formats.ground_motion import read_ground_motion
+from formats.ground_motion import load_record
 from formats.run_file import Run, create_run
 from formats.settings import Section, SettingsError, checked
-from formats.table import Reading
 from hil.rig import Rig
 from hil.test_file import Fixed, Harmonic, LawSettings, Lqr, OnOff, Random, Record, SteppedSine, Sweep, Test
 from physics.earthquake import GroundMotion, band_noise, synthetic_earthquake, table_displacement
@@ -115,9 +114,8 @@ def ground_motion(record: Record, key: str = "excitation") -> GroundMotion:
     """The record, scaled but not yet filtered."""
     if record.file is None:
         return synthetic_earthquake(record.seed).scaled(record.peak_g, record.time_scale)
-    channel = None if record.channel is None else str(record.channel)
     try:
-        motion = read_ground_motion(Path(record.file), Reading(column=channel, unit=record.unit, dt_s=record.dt_s))
+        motion = load_record(record.file, channel=record.channel, unit=record.unit, dt_s=record.dt_s)
     except InputError as error:
         text = re.sub(r"--(unit|channel)\b", rf"{key}.\1", str(error)).replace("--dt", f"{key}.dt_s")
         raise SettingsError("test", {f"{key}.file": text}) from None

@@ -1,4 +1,4 @@
-"""Ground motions: scaling, response spectra, a synthetic one, and their form for a table of limited stroke."""
+"""Ground motions: scaling, a synthetic one, and their form for a table of limited stroke."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,10 +7,7 @@ import numpy as np
 
 from physics.errors import InputError
 from physics.quantities import GRAVITY_M_S2, Array, peak
-from physics.response import Loading, time_history
 from physics.signals import fade, second_difference
-from physics.structure import oscillator
-from physics.system import assemble
 
 
 @dataclass(frozen=True)
@@ -25,22 +22,17 @@ class GroundMotion:
 
     def scaled(self, peak_g: float | None = None, time_scale: float = 1.0) -> "GroundMotion":
         """Scaled to a peak, and lasting `time_scale` times as long with the same accelerations."""
+        if not (peak_g is None or 0 < peak_g <= 100) or not 0.01 <= time_scale <= 100:
+            raise InputError(
+                f"a record needs a peak of 0 to 100 g and a time scale of 0.01 to 100, not {peak_g} and {time_scale}"
+            )
         if peak_g is not None and self.peak_m_s2 == 0:
             raise InputError(f"{self.name} is all zeros, so it cannot be scaled to a peak")
         factor = 1.0 if peak_g is None else peak_g * GRAVITY_M_S2 / self.peak_m_s2
-        return replace(self, dt_s=self.dt_s * time_scale, acceleration_m_s2=self.acceleration_m_s2 * factor)
+        return replace(self.times(factor), dt_s=self.dt_s * time_scale)
 
-
-def response_spectrum(motion: GroundMotion, periods_s: Array, damping_ratio: float = 0.05) -> Array:
-    """Pseudo-acceleration ω² max|u|, in m/s², at each period."""
-    loading = Loading.of(motion.dt_s, motion.acceleration_m_s2)
-    spectrum = []
-    for period in periods_s:
-        system = assemble(oscillator(1.0, math.tau / period, damping_ratio))
-        spectrum.append(
-            (math.tau / period) ** 2 * peak(time_history(system, loading.refined(period / 40)).displacement_m)
-        )
-    return np.array(spectrum)
+    def times(self, factor: float) -> "GroundMotion":
+        return replace(self, acceleration_m_s2=self.acceleration_m_s2 * factor)
 
 
 def _band(frequency_hz: Array, low_hz: float, high_hz: float) -> Array:

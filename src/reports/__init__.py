@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, whose figures can also be saved for a paper."""

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from formats.run_file import Run
-from hil.analysis import active_samples
+from hil.analysis import active_samples, run_tracking
 from hil.computed import computed_response, plan_system
 from hil.plan import WAVEFORM_DT_S, plan_of
 from physics.quantities import Array, peak, rms
 from physics.response import Loading, time_history
-from physics.tracking import tracking
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ def evaluate(run: Run) -> Evaluation | None:
     computed = computed_response(plan, loading, plan.test.valve)
     reference = np.interp(time, computed.time_s, computed.displacement_m[-1])
     bare = time_history(plan_system(plan, None), loading).displacement_m[-1]
-    table = tracking(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz)
+    table = run_tracking(run)
     criteria = {
         "j1_lag_s": table.lag_s,
         "j2_tracking_rms": table.rms_error,

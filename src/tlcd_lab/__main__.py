@@ -1,0 +1,3 @@
+from tlcd_lab.cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from tlcd_lab.cli import calibrating, predicting, reviewing, testing
+from tlcd_lab.cli.output import Emitted, emit_error, register
+
+_SETTINGS = {
+    "no_args_is_help": True,
+    "rich_markup_mode": None,
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+}
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("tlcd-lab"))
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app, calibrate = typer.Typer(**_SETTINGS), typer.Typer(**_SETTINGS)  # type: ignore[arg-type]
+
+    @app.callback()
+    def about(
+        version: bool = typer.Option(False, "--version", callback=_version, help="Show the version."),
+    ) -> None:
+        """Test, calibrate and design tuned liquid column dampers. Start with `tlcd-lab demo`."""
+
+    register(app, *testing.COMMANDS, *reviewing.COMMANDS, *predicting.COMMANDS)
+    register(calibrate, *calibrating.COMMANDS)
+    app.add_typer(
+        calibrate, name="calibrate", help="Find the natural frequency, the head loss, or a sensor's scale."
+    )
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A Windows pipe may have no η.
+            stream.reconfigure(errors="backslashreplace")
+    Emitted.already = False
+    try:
+        build_app()(prog_name="tlcd-lab")
+    except SystemExit as leaving:
+        if leaving.code and "--json" in sys.argv and not Emitted.already:
+            emit_error("the command line is not valid; see standard error")
+        raise
