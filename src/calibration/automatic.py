@@ -85,13 +85,16 @@ def _burst(rig: Rig, opening: float, omega: float, least_loss: float, cycles: in
     damper, period = rig.model(), math.tau / omega
     level = _HEADROOM * min(rig.limits.level_m, 0.3 * damper.gas.height_m if damper.gas else math.inf)
     amplitude = (
-        max(level / (math.pi * (_DRIVE_CYCLES - 1)), 0.8 * 8 * least_loss * level**2 / (3 * math.pi))
-        / damper.coupling
+        max(level / (math.pi * (_DRIVE_CYCLES - 1)), 0.8 * 8 * least_loss * level**2 / (3 * math.pi)) / damper.coupling
     )
-    excitation = {
-        "kind": "free_decay", "frequency_hz": 1 / period, "amplitude_m": min(amplitude, _table_room_m(rig, omega)),
-        "ramp_cycles": 1, "drive_s": _DRIVE_CYCLES * period, "duration_s": cycles * period,
-    }  # fmt: skip
+    excitation: dict[str, Any] = {
+        "kind": "free_decay",
+        "frequency_hz": 1 / period,
+        "amplitude_m": min(amplitude, _table_room_m(rig, omega)),
+        "ramp_cycles": 1,
+        "drive_s": _DRIVE_CYCLES * period,
+        "duration_s": cycles * period,
+    }
     valve: dict[str, Any] = {"blocking_ratio": opening}
     if rig.has_valve and opening < (shut := rig.valve.blocking_range[1]):
         # Shutting the valve calms the liquid for the next burst, and shows the valve's own step response.
@@ -111,9 +114,7 @@ def _valve_response(rig: Rig, run: Run) -> dict[str, float]:
         return {}
 
     def misfit(logs: np.ndarray) -> np.ndarray:
-        valve = ValveMotion(
-            stride / run.rate_hz, rig.valve.blocking_range, math.exp(logs[0]), math.exp(logs[1]), 0.0
-        )
+        valve = ValveMotion(stride / run.rate_hz, rig.valve.blocking_range, math.exp(logs[0]), math.exp(logs[1]), 0.0)
         valve.position = measured[0]
         return np.array([valve.step(command[-1]) for _ in measured[stride::stride]]) - measured[stride::stride]
 
@@ -127,23 +128,23 @@ def _valve_response(rig: Rig, run: Run) -> dict[str, float]:
 def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calibration:
     measured = [(o.blocking_ratio or 0.0, o.head_loss) for o in fit.openings if o.head_loss]
     table = tracking(first_run["table_command"], first_run["table_position"], 1 / first_run.rate_hz)
-    follows = (
-        {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain} if rig.table.kind == "position" else {}
+    follows = {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain} if rig.table.kind == "position" else {}
+    return Calibration.model_validate(
+        {
+            "natural_frequency_rad_s": fit.natural_frequency_rad_s.value,
+            "viscous_damping_ratio": fit.viscous_damping_ratio.value,
+            "head_loss": rising([(ratio, loss.value) for ratio, loss in measured]),
+            "level_delay_s": max(fit.sensor["level_lag_s"].value, 0.0),
+            **follows,
+            **_valve_response(rig, first_run),
+            "intervals": {
+                "natural_frequency_rad_s": [fit.natural_frequency_rad_s.low, fit.natural_frequency_rad_s.high],
+                "viscous_damping_ratio": [fit.viscous_damping_ratio.low, fit.viscous_damping_ratio.high],
+                "head_loss": [[ratio, loss.low, loss.high] for ratio, loss in measured],
+            },
+            "sources": [path.name for path in files],
+        }
     )
-    return Calibration.model_validate({
-        "natural_frequency_rad_s": fit.natural_frequency_rad_s.value,
-        "viscous_damping_ratio": fit.viscous_damping_ratio.value,
-        "head_loss": rising([(ratio, loss.value) for ratio, loss in measured]),
-        "level_delay_s": max(fit.sensor["level_lag_s"].value, 0.0),
-        **follows,
-        **_valve_response(rig, first_run),
-        "intervals": {
-            "natural_frequency_rad_s": [fit.natural_frequency_rad_s.low, fit.natural_frequency_rad_s.high],
-            "viscous_damping_ratio": [fit.viscous_damping_ratio.low, fit.viscous_damping_ratio.high],
-            "head_loss": [[ratio, loss.low, loss.high] for ratio, loss in measured],
-        },
-        "sources": [path.name for path in files],
-    })  # fmt: skip
 
 
 def _verification_plan(rig: Rig) -> Plan:
@@ -167,9 +168,13 @@ def _verification_plan(rig: Rig) -> Plan:
 
 
 def calibrate_rig(
-    rig: Rig, out: Path | str, *, fast: bool = False, operator: Operator | None = None,
+    rig: Rig,
+    out: Path | str,
+    *,
+    fast: bool = False,
+    operator: Operator | None = None,
     announce: Callable[[str], None] = lambda _: None,
-) -> RigCalibration:  # fmt: skip
+) -> RigCalibration:
     """Plan and run the tests, and write a calibration file into `out`. Raises `Aborted` if a test is."""
     out, operator = Path(out), operator or Operator()
     check_permission(rig, operator, fast=fast)
@@ -179,9 +184,7 @@ def calibrate_rig(
     def burst(opening: float, least_loss: float, cycles: int) -> None:
         if not rig.has_valve and not rig.is_simulated:
             operator.fit_plate(opening)
-        results.append(
-            completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast))
-        )
+        results.append(completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast)))
         run = read_run(results[-1].run_file)
         recordings.append(from_run(run).keep(slice(0, int(cycles * math.tau / omega * run.rate_hz))))
 
@@ -204,9 +207,7 @@ def calibrate_rig(
     calibration = _calibration(rig, fit, read_run(files[0]), files)
     path, warnings, verification = save_calibration(calibration, out), list(fit.warnings), None
     if np.any(np.diff([opening.quadratic_damping_per_m.value for opening in fit.openings]) <= 0):
-        warnings.append(
-            "the measured head loss does not rise with every opening, so the saved map is smoothed to rise"
-        )
+        warnings.append("the measured head loss does not rise with every opening, so the saved map is smoothed to rise")
     if rig.has_valve:
         announce("verifying in closed loop")
         plan = _verification_plan(rig.model_copy(update={"calibrated": calibration}))

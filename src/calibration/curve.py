@@ -50,16 +50,12 @@ def read_points(
         plan, steps = plan_of(run), run.events_of("step")
         if not steps or not isinstance(plan.test.valve, Fixed) or plan.structure():
             raise InputError(f"{path}: is not a stepped sine of the damper alone, with a fixed orifice")
-        hz, level, table_m = np.array(
-            [[s["frequency_hz"], s["amplitude_m"], s["input_amplitude"]] for s in steps]
-        ).T
+        hz, level, table_m = np.array([[s["frequency_hz"], s["amplitude_m"], s["input_amplitude"]] for s in steps]).T
         return Points(math.tau * hz, level, table_m, plan.rig)
     if table_amplitude_m is None or not 0 < table_amplitude_m < 100:
         raise InputError("give the table's amplitude in metres with --table-amplitude-m")
     table = read_table(path, reading)
-    frequency = table.choose(
-        frequency_column, "--frequency-column", table.columns, ("frequency", "freq", "f", "omega")
-    )
+    frequency = table.choose(frequency_column, "--frequency-column", table.columns, ("frequency", "freq", "f", "omega"))
     amplitude = table.choose(
         reading.column, "--column", [c for c in table.columns if c is not frequency], ("amplitude", "level", "y")
     )
@@ -95,9 +91,7 @@ def fit_curve(points: Points, known: Known) -> CurveFit:
     fits = [least_squares(misfit, np.clip(np.log([omega, loss]), -29, 29), bounds=(-30, 30)) for omega in starts]
     best, spare = min(fits, key=lambda fit: fit.cost), len(points.amplitude_m) - 2
     scatter = math.sqrt(2 * best.cost / spare)
-    widths = (
-        t_95(spare) * scatter * np.sqrt(np.abs(np.diag(np.linalg.inv(best.jac.T @ best.jac + 1e-12 * np.eye(2)))))
-    )
+    widths = t_95(spare) * scatter * np.sqrt(np.abs(np.diag(np.linalg.inv(best.jac.T @ best.jac + 1e-12 * np.eye(2)))))
     frequency, quadratic = (Estimate.around(v, v * w, 0.0) for v, w in zip(np.exp(best.x), widths, strict=True))
     warnings = [f"the model fits badly: the points scatter by {scatter:.0%} about it"] if scatter > 0.05 else []
     if not points.frequency_rad_s.min() < frequency.value < points.frequency_rad_s.max():

@@ -35,9 +35,7 @@ def _longest_fall(times: Array, sizes: Array, noise: float, period_s: float) -> 
     best, first = (-1.0, 0, 0), 0
     lowest = sizes[0]
     for index in range(1, len(sizes) + 1):
-        grows = index == len(sizes) or sizes[index] > min(
-            1.25 * lowest + 4 * noise, 1.02 * sizes[first] + 2 * noise
-        )
+        grows = index == len(sizes) or sizes[index] > min(1.25 * lowest + 4 * noise, 1.02 * sizes[first] + 2 * noise)
         if grows or times[index] - times[index - 1] > 1.2 * period_s:
             score = (sizes[first] - lowest) * min(index - first - 1, 8) + 1e-6 * sizes[first] * (index - first)
             best, first = max(best, (score, first, index - 1)), index

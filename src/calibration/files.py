@@ -19,10 +19,11 @@ def split_options(options: dict[str, Any]) -> tuple[Reading, Known]:
     return reading, Known(**{name: value for name, value in options.items() if name in about_tube})
 
 
-def calibrate_decay(
-    *files: Path | str, from_s: float | None = None, to_s: float | None = None, **options: Any
-) -> Fit:
-    """Fit one or more free decays. The options are the command's flags: `column`, `unit`, `dt_s`, `length_m` and so on."""
+def calibrate_decay(*files: Path | str, from_s: float | None = None, to_s: float | None = None, **options: Any) -> Fit:
+    """Fit one or more free decays.
+
+    The options are the command's flags: `column`, `unit`, `dt_s`, `length_m` and so on.
+    """
     reading, known = split_options(options)
     return fit_decay([load_recording(Path(file), reading) for file in files], known, from_s, to_s)
 

@@ -36,7 +36,7 @@ def _complete(known: Known, recordings: Sequence[Recording]) -> tuple[Known, Dam
 
 
 def _joint(singles: Sequence[Solution]) -> Solution:
-    segments, groups = [single.problem.segments[0] for single in singles], []
+    segments, groups = [single.problem.segments[0] for single in singles], list[int]()
     for index, segment in enumerate(segments):
         same = (
             k
@@ -106,9 +106,7 @@ def _forced_fit(part: Recording, template: Absorber) -> Solution:
     if solution.rms() > 0.02 * np.std(segment.level):
         reversed_fit = fit_segment(replace(segment, loads=segment.loads * [[-1], [1], [1]]), template, theory)
         if reversed_fit.rms() < 0.7 * solution.rms():
-            part.warnings.append(
-                f"{part.path.name}: the level's sign is opposite to the table's, and was allowed for"
-            )
+            part.warnings.append(f"{part.path.name}: the level's sign is opposite to the table's, and was allowed for")
             return reversed_fit
     return solution
 

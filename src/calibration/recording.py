@@ -45,9 +45,7 @@ class Recording:
         first = 0 if start_s is None else int(np.searchsorted(self.time_s, start_s))
         last = len(self.time_s) if stop_s is None else int(np.searchsorted(self.time_s, stop_s, side="right"))
         if last - first < 12:
-            span = (
-                f"runs from {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self.time_s) else "has no samples"
-            )
+            span = f"runs from {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self.time_s) else "has no samples"
             raise InputError(
                 f"{self.path}: fewer than 12 samples are left to fit. The recording {span}; check --from and --to"
             )
@@ -95,9 +93,7 @@ def _level_in_si(table: Table, column: Column, unit: str | None) -> tuple[Array,
     ), "m" if known.dimension == "length" else "rad"
 
 
-def from_table(
-    table: Table, reading: Reading, table_column: str | None = None, *, forced: bool = False
-) -> Recording:
+def from_table(table: Table, reading: Reading, table_column: str | None = None, *, forced: bool = False) -> Recording:
     signals = table.signals(reading)
     support = None
     if forced:
@@ -120,6 +116,21 @@ def from_table(
         support, "acceleration" if by_acceleration else "length", None if stated else reading.unit, "--unit"
     )
     return replace(recording, support=support.values * factor, support_is_acceleration=by_acceleration)._tidy()
+
+
+@dataclass(frozen=True)
+class ColumnChoices:
+    columns: list[str]
+    is_run: bool
+    is_forced: bool
+    """Whether a forced fit suits it better than a free decay."""
+
+
+def column_choices(path: Path, reading: Reading) -> ColumnChoices:
+    if not is_run_file(path):
+        return ColumnChoices([column.heading for column in read_table(path, reading).columns], False, False)
+    plan = plan_of(read_run(path, data=False))
+    return ColumnChoices([], True, not plan.ends_in_free_decay)
 
 
 def load_recording(

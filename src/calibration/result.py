@@ -91,7 +91,8 @@ def _fit_warnings(solution: Solution, index: int) -> list[str]:
         )
     if segment.loss_shape is not None:
         warnings.append(
-            f"{name}: the valve moved, so the head loss is that at its typical opening of {segment.blocking_ratio:.3f}, "
+            f"{name}: the valve moved, so the head loss is that at its typical opening of "
+            f"{segment.blocking_ratio:.3f}, "
             "and rests on the shape of the rig's orifice map"
         )
     return warnings
@@ -133,9 +134,7 @@ def judge(solution: Solution, known: Known, recordings: Sequence[Recording]) -> 
             "equivalent_damping_ratio, or record a wider range of amplitudes"
         )
     if frequency.half_width > 0.02 * frequency.value:
-        warnings.append(
-            "the natural frequency is poorly determined. Record more cycles, or shake nearer to resonance"
-        )
+        warnings.append("the natural frequency is poorly determined. Record more cycles, or shake nearer to resonance")
     if level_unit not in ("m", "rad") and problem.quadratic:
         per = f"is in {level_unit}" if level_unit else "states no unit"
         warnings.append(

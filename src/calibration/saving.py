@@ -1,13 +1,12 @@
 """Calibration files: writing them, and pointing a rig file at one."""
 
-import os
 from pathlib import Path
-from typing import Any
 
 from calibration.orifice import rising
 from calibration.result import Fit
 from formats.files import write_new
-from formats.settings import checked, edit_toml, toml_text
+from formats.settings import checked, read_toml
+from formats.toml_edit import relative, save_toml, toml_text
 from hil.rig import Calibration, Rig
 from physics.errors import InputError
 
@@ -23,15 +22,9 @@ def save_calibration(calibration: Calibration, folder: Path) -> Path:
 
 
 def apply_to_rig(rig_file: Path, calibration_file: Path) -> None:
-    try:
-        name = Path(os.path.relpath(calibration_file, rig_file.parent)).as_posix()
-    except ValueError:  # On another drive, there is no relative path.
-        name = calibration_file.absolute().as_posix()
-
-    def edit(document: Any) -> None:
-        document["damper"]["calibration"] = name
-
-    edit_toml(rig_file, edit)
+    values = read_toml(rig_file)
+    values["damper"]["calibration"] = relative(calibration_file, rig_file.parent)
+    save_toml(rig_file, values, rig_file.parent)
 
 
 def with_fit(rig: Rig, fit: Fit, blocking_ratio: float | None = None) -> Calibration:

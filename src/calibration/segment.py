@@ -30,10 +30,10 @@ def dominant_frequency(time_s: Array, values: Array) -> float:
     spectrum, frequency = np.abs(np.fft.rfft(even, size)), math.tau * np.fft.rfftfreq(size, step)
     # A step or a drift falls as 1/ω. Weighting by ω flattens it, and the noise floor is taken off first.
     weighted = np.maximum(spectrum - 5 * np.median(spectrum), 0) * np.minimum(
-        frequency, 40 * frequency[max(np.argmax(spectrum), 1)]
+        frequency, 40 * frequency[max(int(np.argmax(spectrum)), 1)]
     )
     weighted[frequency < math.tau / (len(even) * step)] = 0
-    return float(frequency[np.argmax(weighted)] if weighted.any() else frequency[max(np.argmax(spectrum), 1)])
+    return float(frequency[np.argmax(weighted)] if weighted.any() else frequency[max(int(np.argmax(spectrum)), 1)])
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,8 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
     time = recording.time_s - start
     if time[-1] / step > _MOST_POINTS:
         raise InputError(
-            f"{recording.path}: spans over {_MOST_POINTS // POINTS_PER_CYCLE:,} cycles. Choose a part with --from and --to"
+            f"{recording.path}: spans over {_MOST_POINTS // POINTS_PER_CYCLE:,} cycles. "
+            "Choose a part with --from and --to"
         )
     starts = np.flatnonzero(np.r_[True, np.diff((time / step).astype(int)) > 0])
     counts = np.diff(np.r_[starts, len(time)])
@@ -141,6 +142,4 @@ def unbroken(recording: Recording, frequency_rad_s: float) -> list[Recording]:
     edges = np.r_[0, np.flatnonzero(steps > max(period / 4, 3 * np.median(steps))) + 1, len(recording.time_s)]
     parts = [recording.keep(slice(*pair)) for pair in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
     long = [part for part in parts if len(part.time_s) >= 12 and np.ptp(part.time_s) >= period]
-    return sorted(sorted(long, key=lambda part: -len(part.time_s))[:40], key=lambda part: part.time_s[0]) or [
-        recording
-    ]
+    return sorted(sorted(long, key=lambda part: -len(part.time_s))[:40], key=lambda part: part.time_s[0]) or [recording]

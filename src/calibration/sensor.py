@@ -39,9 +39,7 @@ class SensorFit:
 def fit_sensor(path: Path, reading: Reading, volts_column: str | None = None) -> SensorFit:
     table = read_table(path, reading)
     in_volts = [c for c in table.columns if (unit := find_unit(c.unit)) and unit.dimension == "voltage"]
-    voltage = table.choose(
-        volts_column, "--volts-column", in_volts or table.columns, ("volts", "voltage", "v", "u")
-    )
+    voltage = table.choose(volts_column, "--volts-column", in_volts or table.columns, ("volts", "voltage", "v", "u"))
     level = table.choose(
         reading.column, "--column", [c for c in table.columns if c is not voltage], ("level", "height", "depth")
     )
@@ -60,9 +58,7 @@ def fit_sensor(path: Path, reading: Reading, volts_column: str | None = None) ->
     error = math.sqrt(float(residuals @ residuals) / (len(volts) - 2) / (len(volts) * float(np.var(volts))))
     nonlinearity, warnings = peak(steps - (scale * means + intercept)) / float(np.ptp(levels)), list(table.warnings)
     if nonlinearity > _LINEAR_WITHIN:
-        warnings.append(
-            f"the sensor departs from a straight line by {nonlinearity:.1%} of its span, so use its curve"
-        )
+        warnings.append(f"the sensor departs from a straight line by {nonlinearity:.1%} of its span, so use its curve")
     estimate, curve = (
         Estimate.around(scale, t_95(len(volts) - 2) * error),
         sorted(zip(means.tolist(), steps.tolist(), strict=True)),

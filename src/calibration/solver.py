@@ -71,9 +71,7 @@ class Problem:
     def jacobian(self, index: int, values: Array, residuals: Array) -> tuple[np.ndarray, Array]:
         """The free parameters that this segment depends on, and its residuals' slopes against them."""
         segment, own, free, scales = self.segments[index], self.own(index), self.free(), self.scales(values)
-        places = [
-            p for p in (*range(FIRST_LOSS), FIRST_LOSS + self.groups[index], own.start, own.start + 1) if free[p]
-        ]
+        places = [p for p in (*range(FIRST_LOSS), FIRST_LOSS + self.groups[index], own.start, own.start + 1) if free[p]]
         columns = []
         for place in places:
             nudged = values.copy()
@@ -119,16 +117,13 @@ def solve(problem: Problem, start: Array, iterations: int = 40) -> Solution:
     residuals, caution = [problem.residuals(k, values) for k in range(count)], 1e-4
 
     def cost(residuals: list[Array], values: Array) -> float:
-        return (
-            sum(w * float(r @ r) for w, r in zip(weights, residuals, strict=True))
-            + precision @ (values - centre) ** 2
+        return sum(w * float(r @ r) for w, r in zip(weights, residuals, strict=True)) + float(
+            precision @ (values - centre) ** 2
         )
 
     for _ in range(iterations):
         noises = [problem.noise(k, r) for k, r in enumerate(residuals)]
-        weights = [
-            n.size_at(values[FREQUENCY] * s.step_s) ** -2 for n, s in zip(noises, problem.segments, strict=True)
-        ]
+        weights = [n.size_at(values[FREQUENCY] * s.step_s) ** -2 for n, s in zip(noises, problem.segments, strict=True)]
         slopes = [problem.jacobian(k, values, r) for k, r in enumerate(residuals)]
         normal, gradient = np.diag(precision), precision * (values - centre)
         for (places, jacobian), weight, r in zip(slopes, weights, residuals, strict=True):

@@ -58,9 +58,7 @@ def _indices(structure: Structure, absorbers: list[Absorber], load: SineLoad, ne
     return floor / bare, level / bare
 
 
-def frequency_response(
-    model: Model, load: SineLoad, mode: int = 1, vertical_m_s2: float = 0.0
-) -> FrequencyResponse:
+def frequency_response(model: Model, load: SineLoad, mode: int = 1, vertical_m_s2: float = 0.0) -> FrequencyResponse:
     """From 0.6 to 1.4 times a mode's frequency. A damping law is taken to reach its ratio."""
     if not 0 < load.amplitude < 1e15:
         raise InputError(f"the load's amplitude must be above 0, not {load.amplitude}")
@@ -69,9 +67,7 @@ def frequency_response(
         if isinstance(each.control, TargetDamping):
             absorbers[index] = replace(absorbers[index], viscous_damping_ratio=each.control.damping_ratio)
         elif each.control:
-            raise InputError(
-                f"dampers[{index + 1}].control: this law has no closed form. Simulate it with --record"
-            )
+            raise InputError(f"dampers[{index + 1}].control: this law has no closed form. Simulate it with --record")
     near = float(structure.modes().frequencies_rad_s[mode - 1])
     omega = near * np.linspace(0.6, 1.4, 1601)
     bare, damped = (

@@ -10,6 +10,7 @@ from design.frequency_response import FrequencyResponse, SineLoad, frequency_res
 from design.model import Floor, Model, ModelDamper
 from design.simulation import Simulation, simulate
 from drivers.hardware import Length
+from formats.labels import label
 from formats.settings import NotNegative, Number, Positive, Section, Whole, checked
 from hil.structure_settings import StructureSettings
 from physics import tuning
@@ -71,6 +72,13 @@ class Design:
     earthquake: Simulation | None
     warnings: list[str]
 
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each quantity, and a column for each group."""
+        return [
+            {"quantity": label(key), **{f"group_{n}": group[key] for n, group in enumerate(self.groups, 1)}}
+            for key in self.groups[0]
+        ]
+
     def sweep(self) -> list[dict[str, float]]:
         """The peak-response indices that other mass and length ratios would give."""
         absorbers = self.model.absorbers()
@@ -106,17 +114,18 @@ def _tuned(structure: Structure, brief: Brief, floor: int) -> list[Absorber]:
     if brief.method.startswith("sadek"):
         ratios = [tuning.sadek_frequency_ratio(brief.mass_ratio)]
         if brief.method == "sadek_multiple" and brief.groups != 1:
-            ratios = tuning.sadek_group_ratios(
-                brief.mass_ratio, groups=brief.groups or tuning.SADEK_GROUPS
-            ).tolist()
+            ratios = tuning.sadek_group_ratios(brief.mass_ratio, groups=brief.groups or tuning.SADEK_GROUPS).tolist()
         # Every group has the same section, so its mass goes with its length.
         mass = brief.mass_ratio * modes.generalised_mass(brief.mode) / sum(ratio**-2 for ratio in ratios)
         return [replace(whole, mass_kg=mass / ratio**2, natural_frequency_rad_s=omega * ratio) for ratio in ratios]
     groups = (brief.groups or 2) if brief.method == "state_space" else 1
     first = tuning.den_hartog(brief.mass_ratio / groups, coupling**2)
     start = replace(
-        whole, mass_kg=whole.mass_kg / groups, natural_frequency_rad_s=omega * first.frequency_ratio, viscous_damping_ratio=first.damping_ratio
-    )  # fmt: skip
+        whole,
+        mass_kg=whole.mass_kg / groups,
+        natural_frequency_rad_s=omega * first.frequency_ratio,
+        viscous_damping_ratio=first.damping_ratio,
+    )
     if brief.method == "state_space":
         return tuning.state_space_tuning(structure, [start] * groups)
     if brief.method == "shiri":
@@ -159,14 +168,10 @@ def _linear_strokes(
         loading = Loading.of(motion.dt_s, motion.acceleration_m_s2).refined(resolving_step_s(system))
         return [peak(row) for row in time_history(system, loading).level_m]
     near = float(structure.modes().frequencies_rad_s[brief.mode - 1])
-    return [peak_response(system, near, brief.load.amplitude, brief.load.kind, absorbers[0].floor)[1]] * len(
-        absorbers
-    )
+    return [peak_response(system, near, brief.load.amplitude, brief.load.kind, absorbers[0].floor)[1]] * len(absorbers)
 
 
-def _buildable(
-    brief: Brief, absorber: Absorber, stroke_m: float, peak_g: float
-) -> tuple[ModelDamper, dict[str, Any]]:
+def _buildable(brief: Brief, absorber: Absorber, stroke_m: float, peak_g: float) -> tuple[ModelDamper, dict[str, Any]]:
     tube = _tube(brief, absorber)
     loss = absorber.quadratic_damping_per_m or absorber.viscous_damping_ratio / equivalent_damping_ratio(
         1, max(stroke_m, 1e-12)
@@ -178,19 +183,27 @@ def _buildable(
     )
     count = brief.count or math.ceil(tube.area_m2 / (_WIDEST * tube.length_m) ** 2)
     values: dict[str, Any] = {
-        "floor": absorber.floor, "count": count, "horizontal_length_m": tube.horizontal_length_m,
-        "vertical_length_m": tube.vertical_length_m, "area_m2": tube.area_m2 / count, "leg_angle_deg": brief.leg_angle_deg,
-        "density_kg_m3": brief.density_kg_m3, "head_loss": head_loss,
+        "floor": absorber.floor,
+        "count": count,
+        "horizontal_length_m": tube.horizontal_length_m,
+        "vertical_length_m": tube.vertical_length_m,
+        "area_m2": tube.area_m2 / count,
+        "leg_angle_deg": brief.leg_angle_deg,
+        "density_kg_m3": brief.density_kg_m3,
+        "head_loss": head_loss,
         **({"gas_height_m": tube.gas.height_m, "gas_pressure_pa": tube.gas.pressure_pa} if tube.gas else {}),
-    }  # fmt: skip
+    }
     # Below what a sharp-elbowed tube can have, the opening is that of the plate alone in a smooth tube.
     formula = "wu" if head_loss >= LOWEST_MEASURED_HEAD_LOSS else "idelchik"
     row = {
         **{key: value for key, value in values.items() if key not in ("leg_angle_deg", "density_kg_m3")},
-        "length_m": tube.length_m, "frequency_hz": absorber.natural_frequency_rad_s / math.tau, "liquid_mass_kg": absorber.mass_kg,
+        "length_m": tube.length_m,
+        "frequency_hz": absorber.natural_frequency_rad_s / math.tau,
+        "liquid_mass_kg": absorber.mass_kg,
         **({"damping_ratio": absorber.viscous_damping_ratio} if absorber.viscous_damping_ratio else {}),
-        "blocking_ratio": orifice_map(formula).blocking_ratio(head_loss), "orifice_formula": formula,
-    }  # fmt: skip
+        "blocking_ratio": orifice_map(formula).blocking_ratio(head_loss),
+        "orifice_formula": formula,
+    }
     return checked(ModelDamper, values, "the design"), row
 
 
@@ -212,10 +225,9 @@ def design_dampers(settings: StructureSettings, brief: Brief, motion: GroundMoti
         _linear_strokes(structure, absorbers, brief, motion),
         motion.peak_m_s2 / GRAVITY_M_S2 if motion else 0.0,
     )
-    built = [
-        _buildable(brief, absorber, stroke, peak_g) for absorber, stroke in zip(absorbers, strokes, strict=True)
-    ]
+    built = [_buildable(brief, absorber, stroke, peak_g) for absorber, stroke in zip(absorbers, strokes, strict=True)]
     model = Model(structure=settings, dampers=[damper for damper, _ in built])
     harmonic = frequency_response(model, brief.load, brief.mode, brief.vertical_g * GRAVITY_M_S2)
-    earthquake = motion and simulate(model, motion, motion.scaled(brief.vertical_g) if brief.vertical_g else None)
+    upward = motion.scaled(brief.vertical_g) if motion and brief.vertical_g else None
+    earthquake = simulate(model, motion, upward) if motion else None
     return Design(brief, model, [row for _, row in built], harmonic, earthquake, (earthquake or harmonic).warnings)

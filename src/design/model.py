@@ -42,9 +42,7 @@ class ModelDamper(TubeSettings):
 
     def damper(self) -> Damper:
         measured = self.natural_frequency_hz and math.tau * self.natural_frequency_hz
-        return replace(
-            self.tube(), measured_frequency_rad_s=measured, viscous_damping_ratio=self.viscous_damping_ratio
-        )
+        return replace(self.tube(), measured_frequency_rad_s=measured, viscous_damping_ratio=self.viscous_damping_ratio)
 
     def fixed_head_loss(self) -> float | None:
         return self.head_loss if self.blocking_ratio is None else orifice_map("wu").head_loss(self.blocking_ratio)

@@ -5,7 +5,7 @@ from pathlib import Path
 from design.methods import Design
 from drivers.hardware import TubeSettings
 from formats.files import write_new
-from formats.settings import toml_text
+from formats.toml_edit import toml_text
 
 
 def save_model(design: Design, wanted: Path) -> Path:

@@ -66,10 +66,14 @@ def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None =
     structure, absorbers = model.structure.build(), model.absorbers()
     system, wu = assemble(structure, absorbers), orifice_map("wu")
     valved = {
-        index: Valved(LawContext(each.damper(), wu, each.valve.blocking_range, structure, absorber.floor, each.count), each.control, each.valve)
+        index: Valved(
+            LawContext(each.damper(), wu, each.valve.blocking_range, structure, absorber.floor, each.count),
+            each.control,
+            each.valve,
+        )
         for index, (each, absorber) in enumerate(zip(model.dampers, absorbers, strict=False))
         if each.control
-    }  # fmt: skip
+    }
     loading = Loading.of(motion.dt_s, motion.acceleration_m_s2)
     if vertical:
         times = np.arange(len(vertical.acceleration_m_s2)) * vertical.dt_s
@@ -86,7 +90,5 @@ def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None =
     except Exception as error:
         raise InputError(f"an exception in a valve law: {type(error).__name__}: {error}") from None
     warnings = damper_warnings(model, _peaks(damped.level_m), peak(loading.rows[2]))
-    warnings += [
-        f"damper {k + 1}: {text}" for k, control in controls.items() for text in control.summary()["warnings"]
-    ]
+    warnings += [f"damper {k + 1}: {text}" for k, control in controls.items() for text in control.summary()["warnings"]]
     return Simulation(motion, time_history(assemble(structure), loading), damped, len(model.dampers), warnings)

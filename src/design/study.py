@@ -50,7 +50,10 @@ class Study:
 
 
 def read_folder(folder: Path, unit: str | None, dt_s: float | None) -> tuple[dict[str, GroundMotion], list[str]]:
-    """The unit and the time step serve only the files that lack them. A file that cannot be read is named and left out."""
+    """The unit and the time step serve only the files that lack them.
+
+    A file that cannot be read is named and left out.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder of records")
     motions, warnings = {}, []
@@ -109,9 +112,7 @@ def run_study(
     motions: dict[str, GroundMotion], ranges: Ranges, progress: Callable[[float], None] = lambda _: None
 ) -> Study:
     """On all cores: the compiled integrator releases the interpreter, so threads are enough."""
-    count = len(motions) * math.prod(
-        len(values) or 1 for values in vars(ranges).values() if isinstance(values, list)
-    )
+    count = len(motions) * math.prod(len(values) or 1 for values in vars(ranges).values() if isinstance(values, list))
     if count > _MOST_HISTORIES:
         raise InputError(
             f"this study has {count:,} time histories, and the limit is {_MOST_HISTORIES:,}. Narrow a range"
@@ -120,7 +121,9 @@ def run_study(
     structures, rows = list(itertools.product(ranges.periods_s, ranges.damping_ratios)), []
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
-        for done, part in enumerate(pool.map(lambda pair: _one_structure(*pair, ranges, scaled), structures), 1):
+        for done, part in enumerate(
+            pool.map(lambda pair: _one_structure(pair[0], pair[1], ranges, scaled), structures), 1
+        ):
             rows += part
             progress(done / len(structures))
     finally:
@@ -135,7 +138,11 @@ def run_study(
             f"some head losses are below the least that Wu measured in a real tube ({LOWEST_MEASURED_HEAD_LOSS})"
         )
     axes = {
-        "period_s": ranges.periods_s, "frequency_ratio": ranges.frequency_ratios, "head_loss": ranges.head_losses,
-        "length_ratio": ranges.length_ratios, "mass_ratio": ranges.mass_ratios, "damping_ratio": ranges.damping_ratios,
-    }  # fmt: skip
+        "period_s": ranges.periods_s,
+        "frequency_ratio": ranges.frequency_ratios,
+        "head_loss": ranges.head_losses,
+        "length_ratio": ranges.length_ratios,
+        "mass_ratio": ranges.mass_ratios,
+        "damping_ratio": ranges.damping_ratios,
+    }
     return Study(list(motions), rows, [key for key, values in axes.items() if len(values) > 1], warnings)

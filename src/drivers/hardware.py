@@ -31,13 +31,16 @@ class TubeSettings(Section):
     polytropic_index: Annotated[Number, Field(ge=1, le=1.7)] = 1.2
 
     def tube(self) -> Damper:
-        gas = (
-            GasSpring(self.gas_height_m, self.gas_pressure_pa, self.polytropic_index) if self.gas_height_m else None
-        )
+        gas = GasSpring(self.gas_height_m, self.gas_pressure_pa, self.polytropic_index) if self.gas_height_m else None
         return Damper(
-            self.horizontal_length_m, self.vertical_length_m, self.area_m2, self.area_ratio, self.leg_angle_deg,
-            self.density_kg_m3, gas,
-        )  # fmt: skip
+            self.horizontal_length_m,
+            self.vertical_length_m,
+            self.area_m2,
+            self.area_ratio,
+            self.leg_angle_deg,
+            self.density_kg_m3,
+            gas,
+        )
 
 
 class DamperSettings(TubeSettings):

@@ -19,9 +19,7 @@ def _resources(hardware: Hardware) -> set[str]:
     for device in hardware.devices().values():
         if device.driver == "ni":
             channels = (getattr(device, key, "") for key in ("channel", "output_channel", "line"))
-            names |= {
-                "NI device " + re.sub(r"/.*", "", channel.strip("/ ")).lower() for channel in channels if channel
-            }
+            names |= {"NI device " + re.sub(r"/.*", "", channel.strip("/ ")).lower() for channel in channels if channel}
         elif port := getattr(device, "port", ""):
             names.add("port " + (os.path.realpath(port) if port.startswith("/") else port.upper()))
     return names
@@ -32,9 +30,7 @@ def hold(hardware: Hardware, rig_file: str) -> Iterator[None]:
     """Lock the rig file, and each NI device and port by name, so that a copy of the file is held off too."""
     with ExitStack() as locks:
         for name in sorted(_resources(hardware) | ({os.path.realpath(rig_file)} if rig_file else set())):
-            path = Path(
-                tempfile.gettempdir(), f"tlcd-lab-{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.lock"
-            )
+            path = Path(tempfile.gettempdir(), f"tlcd-lab-{hashlib.sha256(os.fsencode(name)).hexdigest()[:24]}.lock")
             try:
                 locks.enter_context(FileLock(path, timeout=0, mode=0o666))
             except (Timeout, PermissionError):

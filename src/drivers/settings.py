@@ -36,9 +36,7 @@ DampingRatio = Annotated[Number, Field(ge=0, le=2)]
 Delay = Annotated[Number, Field(ge=0, le=2)]
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
-HeadLossPoints = Annotated[
-    list[tuple[BlockingRatio, Annotated[Positive, Field(le=1e9)]]], AfterValidator(_invertible)
-]
+HeadLossPoints = Annotated[list[tuple[BlockingRatio, Annotated[Positive, Field(le=1e9)]]], AfterValidator(_invertible)]
 
 
 class Simulated(Section):

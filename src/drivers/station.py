@@ -36,9 +36,7 @@ class Station:
     `only` names the devices to open, where not all are wanted.
     """
 
-    def __init__(
-        self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()) -> None:
         self.rate_hz, self.fault = rate_hz, ""
         self.devices: dict[str, Device] = {}
         self.clock: Hub | None = None
@@ -94,11 +92,7 @@ class Station:
         return {"optoncdt": OptoNcdt, "text": TextSensor, "dynamixel": DynamixelValve}[device.driver](role, device)
 
     def _failed(self, role: str, error: Exception) -> None:
-        text = (
-            str(error)
-            if isinstance(error, DeviceFault)
-            else f"{role}: device lost: {type(error).__name__}: {error}"
-        )
+        text = str(error) if isinstance(error, DeviceFault) else f"{role}: device lost: {type(error).__name__}: {error}"
         self.fault = self.fault or text
 
     def begin_ticks(self) -> None:
@@ -144,6 +138,7 @@ class Station:
                 self._failed("outputs", error)
 
     def close(self) -> None:
-        for part in (*self._hubs, *self.devices.values()):
+        parts: list[Hub | Device] = [*self._hubs, *self.devices.values()]
+        for part in parts:
             with suppress(Exception):  # One lost device must not keep the others open.
                 part.close()

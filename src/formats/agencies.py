@@ -103,9 +103,7 @@ def _cosmos(lines: list[str]) -> Iterator[Trace]:
             step = _fixed(lines[at + 1 :], int(layout[1]), 62)[61] / 1000  # item 62, in ms
         elif layout and (start := re.match(r"\s*(\d+)\s+(\w+).{0,80}?units\s*=\s*([\w/]+)", line, re.IGNORECASE)):
             _require_acceleration(start[2])
-            yield Trace(
-                name, step, start[3], _fixed(lines[at + 1 :], int(layout[1]), _float(start[1], "the count"))
-            )
+            yield Trace(name, step, start[3], _fixed(lines[at + 1 :], int(layout[1]), _float(start[1], "the count")))
 
 
 def _smc(lines: list[str]) -> Iterator[Trace]:
@@ -122,9 +120,7 @@ def _esm(lines: list[str]) -> Iterator[Trace]:
     _require_acceleration(header.get("DATA_TYPE", ""))
     values = _counted(_free([line for line in lines if ":" not in line]), _float(header.get("NDATA", ""), "NDATA"))
     step = _float(header.get("SAMPLING_INTERVAL_S", ""), "SAMPLING_INTERVAL_S")
-    yield Trace(
-        f"{header.get('STATION_CODE', '')} {header.get('STREAM', '')}", step, header.get("UNITS", ""), values
-    )
+    yield Trace(f"{header.get('STATION_CODE', '')} {header.get('STREAM', '')}", step, header.get("UNITS", ""), values)
 
 
 def _knet(lines: list[str]) -> Iterator[Trace]:

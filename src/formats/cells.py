@@ -8,12 +8,8 @@ from datetime import UTC, datetime
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "'": "", "’": ""})
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "ovf"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")
-}
-_CLOCK = re.compile(
-    r"(?:\S*\d[-/.]\S+,?[ T-]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE
-)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
+_CLOCK = re.compile(r"(?:\S*\d[-/.]\S+,?[ T-]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 _LONGEST = 64
 
 

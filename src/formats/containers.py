@@ -46,9 +46,7 @@ def read_workbook(path: Path, reading: Reading) -> Table:
         book = CalamineWorkbook.from_filelike(file)
         sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
     if reading.sheet is None:
-        chosen = [
-            name for name, rows in sheets.items() if any(type(v) in (int, float) for r in rows[1:] for v in r)
-        ]
+        chosen = [name for name, rows in sheets.items() if any(type(v) in (int, float) for r in rows[1:] for v in r)]
         chosen = chosen or [name for name, rows in sheets.items() if rows]
     else:
         chosen = [name for name in sheets if name.casefold() == reading.sheet.casefold()]
@@ -86,9 +84,7 @@ def read_matlab(path: Path) -> Table:
         if value.ndim == 1:
             name, unit = split_unit(label)
             is_time = Column(name.rpartition("/")[2], unit, value).is_time
-            columns.append(
-                Column(name.rpartition("/")[2] if is_time else name, unit, value, None if is_time else time)
-            )
+            columns.append(Column(name.rpartition("/")[2] if is_time else name, unit, value, None if is_time else time))
             continue
         for number, values in enumerate(value.T if value.shape[0] >= value.shape[1] else value, 1):
             alone = sum(other.size > 1 for other in numeric.values()) == 1

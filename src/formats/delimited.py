@@ -57,10 +57,7 @@ def _separator(path: Path, lines: list[str], decimal: str | None) -> str | None:
     if not mostly(","):
         return None
     words = [line.split() for line in sample]
-    if (
-        sum(len(row) > 1 and all(cells.number(word, ",") is not None for word in row) for row in words)
-        > len(words) / 2
-    ):
+    if sum(len(row) > 1 and all(cells.number(word, ",") is not None for word in row) for row in words) > len(words) / 2:
         return None
     if decimal == "." or not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", line) for line in sample):
         return ","

@@ -50,9 +50,7 @@ def export_matlab(run: Run, wanted: Path) -> Path:
     from scipy.io import savemat
 
     if 8 * run.samples >= _LARGEST_MATLAB_VARIABLE_BYTES:
-        raise InputError(
-            f"{run.path}: is too long for a .mat file. MATLAB opens the TDMS file itself with tdmsread"
-        )
+        raise InputError(f"{run.path}: is too long for a .mat file. MATLAB opens the TDMS file itself with tdmsread")
     variables: dict[str, object] = {
         re.sub(r"\W+", "_", f"{name} {run.units[name]}".replace("^", "").strip(), flags=re.ASCII)[:63]: values
         for name, values in run.channels.items()

@@ -4,10 +4,28 @@ import re
 from pathlib import Path
 
 _SUFFIXES = {
-    "m_per_v": "m/V", "per_v": "per V", "per_m": "1/m", "rad_s": "rad/s", "m_s2": "m/s²", "kg_m3": "kg/m³", "mv_g": "mV/g",
-    "m_s": "m/s", "n_m": "N/m", "m2": "m²", "hz": "Hz", "khz": "kHz", "kg": "kg", "pa": "Pa", "deg": "°", "m": "m", "s": "s",
-    "n": "N", "g": "g", "v": "V", "a": "A",
-}  # fmt: skip
+    "m_per_v": "m/V",
+    "per_v": "per V",
+    "per_m": "1/m",
+    "rad_s": "rad/s",
+    "m_s2": "m/s²",
+    "kg_m3": "kg/m³",
+    "mv_g": "mV/g",
+    "m_s": "m/s",
+    "n_m": "N/m",
+    "m2": "m²",
+    "hz": "Hz",
+    "khz": "kHz",
+    "kg": "kg",
+    "pa": "Pa",
+    "deg": "°",
+    "m": "m",
+    "s": "s",
+    "n": "N",
+    "g": "g",
+    "v": "V",
+    "a": "A",
+}
 _CAPITALS = re.compile(r"\b(rms|cov|ni|iepe|id|lqr|j\d)\b")
 
 

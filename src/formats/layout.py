@@ -46,13 +46,9 @@ class Layout:
             if not any(row) or row[0].startswith(("#", "//")) and not cells.is_missing(row[0]):  # noqa: RUF021
                 continue
             values = [self.value(row, place) for place in self.places]
-            overfull = not self.has_text and any(
-                cells.number(c, self.decimal) is not None for c in row[self.width :]
-            )
+            overfull = not self.has_text and any(cells.number(c, self.decimal) is not None for c in row[self.width :])
             if overfull or None in values:
-                if tuple(split_unit(c)[0] for c in row[: self.width]) == tuple(
-                    n for n, _ in self.headings.values()
-                ):
+                if tuple(split_unit(c)[0] for c in row[: self.width]) == tuple(n for n, _ in self.headings.values()):
                     continue
                 self._damaged.append(line)
             parsed.append([np.nan if value is None or overfull else value for value in values])
@@ -177,13 +173,9 @@ def _match_short_header(layout: Layout, names: Row, sample: list[Row]) -> Row:
     first = np.array([layout.value(row, 0) for row in sample], dtype=float)
     rising = np.all(np.diff(first[np.isfinite(first)]) > 0)
     if len(names) == layout.places[-1] and rising and not Column(*split_unit(names[0]), first).is_time:
-        layout.warnings.append(
-            f"{layout.path.name}: has one name too few. Its rising first column is taken as time"
-        )
+        layout.warnings.append(f"{layout.path.name}: has one name too few. Its rising first column is taken as time")
         return ["time", *names]
-    layout.warnings.append(
-        f"{layout.path.name}: its {len(names)} names do not match its columns, which are numbered"
-    )
+    layout.warnings.append(f"{layout.path.name}: its {len(names)} names do not match its columns, which are numbered")
     return []
 
 

@@ -6,6 +6,7 @@ The group `run` holds the channels, `events` one JSON text for each event, and `
 import io
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,9 +62,12 @@ def _segment(objects: list[Any]) -> bytes:
 
 
 def create_run(
-    wanted: Path, properties: Mapping[str, str], setup: Mapping[str, Any], units: Mapping[str, str],
+    wanted: Path,
+    properties: Mapping[str, str],
+    setup: Mapping[str, Any],
+    units: Mapping[str, str],
     inputs: Mapping[str, Array],
-) -> Path:  # fmt: skip
+) -> Path:
     """Write a new run's header under a name that is free."""
     from nptdms import ChannelObject, RootObject
 
@@ -128,8 +132,11 @@ def is_run_file(path: Path) -> bool:
     return head.startswith(tdms.MARK) and _KIND.encode() in head[:512]
 
 
-def read_run(path: Path | str, *, data: bool = True) -> Run:
-    """Open a run, also one that was cut off or is still being written. Without `data`, only its description."""
+def read_run(path: Path | str, *, data: bool = True, only: Sequence[str] = ()) -> Run:
+    """Open a run, also one that was cut off or is still being written.
+
+    Without `data` it gives only the description. `only` names the channels to keep.
+    """
     path = Path(path)
     if not is_run_file(path):
         raise InputError(f"{path}: is not a run file written by tlcd-lab")
@@ -153,8 +160,17 @@ def read_run(path: Path | str, *, data: bool = True) -> Run:
             setup={name: json.loads(root[name]) for name in root["setup"].split(",")},
             samples=len(groups["run"][0]),
             rate_hz=float(root.get("rate_hz", 1.0)),
-            channels=arrays("run"),
+            channels={name: values for name, values in arrays("run").items() if name in only or not only},
             units={channel.name: channel.properties["unit_string"] for channel in groups["run"]},
             events=[json.loads(text) for channel in groups.get("events", []) if data for text in channel[:]],
             inputs=arrays("inputs"),
         )
+
+
+def runs_in(folder: Path) -> list[Run]:
+    """The descriptions of a folder's runs, oldest first. Other programs' TDMS files are passed over."""
+    runs = []
+    for path in sorted(folder.glob("*.tdms")):
+        with suppress(InputError):
+            runs.append(read_run(path, data=False))
+    return sorted(runs, key=lambda run: run.started)

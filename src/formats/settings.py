@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
@@ -21,7 +21,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from formats.files import read_text, replace_text
+from formats.files import read_text
 from physics.errors import InputError
 
 _LARGEST_BYTES = 4 * 2**20
@@ -96,9 +96,7 @@ def one_of(key: str, choices: Mapping[str, type[Section]], custom: type[Section]
     members = {**choices, **({_CUSTOM: custom} if custom else {})}
     tagged = tuple(Annotated[section, Tag(f"={name}")] for name, section in members.items())
     options = ", ".join(f'"{name}"' for name in choices) + (', or "file.py:Class"' if custom else "")
-    chooser = Discriminator(
-        pick, custom_error_type="choice", custom_error_message=f"{key} must be one of {options}"
-    )
+    chooser = Discriminator(pick, custom_error_type="choice", custom_error_message=f"{key} must be one of {options}")
     return Annotated[Union[tagged], chooser, Choices(key, members)]  # noqa: UP007
 
 
@@ -156,14 +154,14 @@ def checked(section: type[S], values: Mapping[str, Any], source: object, folder:
         raise SettingsError(source, dict(_problem(section, detail) for detail in details)) from None
 
 
-def _toml_text(path: Path) -> str:
+def toml_source(path: Path) -> str:
     # Word processors and web pages bring in typographic quotes, minus signs and spaces.
     plain = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u200b": ""})
     return re.sub(r'(=\s*)[“„]([^"“”\n]*)[”“]', r'\1"\2"', read_text(path, _LARGEST_BYTES).translate(plain))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = _toml_text(path)
+    text = toml_source(path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -176,19 +174,3 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def load(section: type[S], path: Path) -> S:
     return checked(section, read_toml(path), path, path.parent)
-
-
-def toml_text(values: Mapping[str, Any], comment: str) -> str:
-    import tomlkit
-
-    return f"# {comment}\n" + tomlkit.dumps({"format_version": 1, **values})
-
-
-def edit_toml(path: Path, edit: Callable[[Any], None]) -> None:
-    """Change a file in place, and keep its comments and order."""
-    import tomlkit
-
-    read_toml(path)
-    document = tomlkit.parse(_toml_text(path))
-    edit(document)
-    replace_text(path, tomlkit.dumps(document))

@@ -128,9 +128,7 @@ class Table:
             return seconds
         stated = column.unit or (column.name if find_unit(column.name) else "")
         if reading.time_unit or stated:
-            return values * self.factor(
-                Column(column.name, stated, values), "time", reading.time_unit, "--time-unit"
-            )
+            return values * self.factor(Column(column.name, stated, values), "time", reading.time_unit, "--time-unit")
         step = abs(float(np.median(np.diff(values[known]))))
         if step >= 1:
             raise InputError(

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from drivers.settings import BlockingRatio
-from formats.run_file import read_run
+from formats.run_file import read_run, runs_in
 from formats.settings import Document, Positive, load
 from hil.analysis import steady_state
 from hil.forecast import require_safe
@@ -54,23 +54,14 @@ def _identity(rig: dict[str, Any], test: dict[str, Any]) -> str:
 
 
 def _finished(out: Path) -> dict[str, Path]:
-    done = {}
-    for path in sorted(out.glob("*.tdms")):
-        try:
-            run = read_run(path, data=False)
-        except InputError:
-            continue  # Another program's file, or one cut off before its first sample.
-        if run.status == "completed":
-            plan = plan_of(run)
-            done[_identity(stored(plan.rig), stored(plan.test))] = path
-    return done
+    plans = {run.path: plan_of(run) for run in runs_in(out) if run.status == "completed"}
+    return {_identity(stored(plan.rig), stored(plan.test)): path for path, plan in plans.items()}
 
 
 def queue(rig: Rig, campaign: Campaign, out: Path) -> list[Entry]:
     """Every test, by opening first so that plates change least. All are checked against the limits before any runs."""
     axes = [
-        list(dict.fromkeys(axis))
-        for axis in (campaign.blocking_ratios, campaign.amplitudes_m, campaign.frequencies_hz)
+        list(dict.fromkeys(axis)) for axis in (campaign.blocking_ratios, campaign.amplitudes_m, campaign.frequencies_hz)
     ]
     if (count := len(axes[0]) * len(axes[1]) * len(axes[2])) > _MOST_TESTS:
         raise InputError(f"the campaign has {count} tests, and the limit is {_MOST_TESTS}. Split it")
@@ -124,9 +115,14 @@ def summary(entries: list[Entry]) -> list[dict[str, Any]]:
         if entry.run_file:
             run, excitation = read_run(entry.run_file), stored(entry.plan.test)["excitation"]
             steady = steady_state(run, entry.plan)
-            rows.append({
-                "blocking_ratio": entry.blocking_ratio, "command_amplitude_m": excitation["amplitude_m"],
-                "frequency_hz": excitation["frequency_hz"], **(asdict(steady) if steady else {}),
-                "peak_level_m": peak(run["level"]), "run_file": entry.run_file.name,
-            })  # fmt: skip
+            rows.append(
+                {
+                    "blocking_ratio": entry.blocking_ratio,
+                    "command_amplitude_m": excitation["amplitude_m"],
+                    "frequency_hz": excitation["frequency_hz"],
+                    **(asdict(steady) if steady else {}),
+                    "peak_level_m": peak(run["level"]),
+                    "run_file": entry.run_file.name,
+                }
+            )
     return rows

@@ -45,9 +45,7 @@ class Forecast:
     @property
     def usage(self) -> float:
         """The largest peak as a fraction of its limit."""
-        return max(
-            value / self.limits[key] if math.isfinite(value) else math.inf for key, value in self.peaks.items()
-        )
+        return max(value / self.limits[key] if math.isfinite(value) else math.inf for key, value in self.peaks.items())
 
 
 def _sample(program: Program, dt_s: float) -> Array:
@@ -61,9 +59,7 @@ def _stepped(settings: test_file.SteppedSine, centre_hz: float, dt_s: float) -> 
     """Each frequency for a fixed number of cycles, since there is no response to wait on."""
     steps = settings.steps_hz(centre_hz)
     starts = np.cumsum([0.0, *(_CYCLES_PER_STEP / hz for hz in steps)])
-    sine = Sine(
-        settings.amplitude, steps[0], settings.ramp_cycles, starts[-1] + settings.ramp_cycles / steps[0], dt_s
-    )
+    sine = Sine(settings.amplitude, steps[0], settings.ramp_cycles, starts[-1] + settings.ramp_cycles / steps[0], dt_s)
     values: list[float] = []
     for index, hz in enumerate(steps):
         sine.frequency.move(hz, starts[index], 2 / min(hz, sine.frequency.goal))
@@ -95,9 +91,7 @@ def excitation_samples(plan: Plan) -> tuple[float, Array, Array, float]:
             duration = settings.duration_s
     heights = np.zeros(len(values))
     if vertical:
-        heights = _sample(
-            vertical_program(vertical, centre, plan.waveforms.get("vertical"), dt, len(values) * dt), dt
-        )
+        heights = _sample(vertical_program(vertical, centre, plan.waveforms.get("vertical"), dt, len(values) * dt), dt)
     return dt, values, heights, duration
 
 
@@ -141,9 +135,7 @@ def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
     )
     damping = damper.viscous_damping_ratio + equivalent_damping_ratio(loss, min(math.sqrt(2) * rms(level), 1e3))
     damping = getattr(law, "damping_ratio", damping)
-    warnings = feasibility_warnings(
-        damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0)
-    )
+    warnings = feasibility_warnings(damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0))
     return Forecast(
         time, table, level, peaks, {key: getattr(rig.limits, key) for key in peaks}, damping, duration, warnings
     )
@@ -210,9 +202,7 @@ def after_change(plan: Plan, change: ChangeSettings) -> Plan:
     settings, values = plan.test.excitation, {}
     if change.amplitude is not None:
         if not isinstance(settings, test_file.Harmonic):
-            raise SettingsError(
-                "change", {"amplitude": "only a harmonic test's amplitude can change while it runs"}
-            )
+            raise SettingsError("change", {"amplitude": "only a harmonic test's amplitude can change while it runs"})
         values[settings.amplitude_key] = change.amplitude
     if change.frequency_hz is not None:
         if not isinstance(settings, test_file.Sine | test_file.FreeDecay):
@@ -227,9 +217,7 @@ def after_change(plan: Plan, change: ChangeSettings) -> Plan:
         band = {"start_hz": settings.frequency_hz or plan.centre_hz, "stop_hz": change.frequency_hz}
         sweep = test_file.Sweep.model_validate({**band, "ramp_cycles": 1, "duration_s": 12 / min(band.values())})
         loudest = {settings.amplitude_key: max(settings.amplitude, change.amplitude or 0.0)}
-        require_safe(
-            replace(changed, test=test.model_copy(update={"excitation": sweep.model_copy(update=loudest)}))
-        )
+        require_safe(replace(changed, test=test.model_copy(update={"excitation": sweep.model_copy(update=loudest)})))
     return changed
 
 

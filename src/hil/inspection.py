@@ -13,6 +13,7 @@ from drivers.station import Station
 from formats.run_file import Run, read_run
 from hil.loop.beat import Beat
 from hil.loop.pacing import Timing
+from hil.loop.settling import ZEROED
 from hil.plan import reading_channels
 from hil.rig import Rig
 from hil.running import Operator, run_test
@@ -59,10 +60,16 @@ def listen(rig: Rig, seconds: float = 2.0) -> dict[str, Any]:
                 raise InputError(f"{role}: the reading is not a number (NaN). Check the sensor and its wiring")
             received = station.devices[role].readings_received()
             rate = station.rate_hz if received is None else (received - (counts[role] or 0)) / elapsed
-            devices.append({
-                "device": role, "driver": settings.driver, "reading": float(values.mean()), "noise": float(values.std()),
-                "unit": unit, "rate_hz": rate,
-            })  # fmt: skip
+            devices.append(
+                {
+                    "device": role,
+                    "driver": settings.driver,
+                    "reading": float(values.mean()),
+                    "noise": float(values.std()),
+                    "unit": unit,
+                    "rate_hz": rate,
+                }
+            )
     figures = timing.summary()
     warnings = []
     if figures["missed"] > 0.01 * figures["ticks"]:
@@ -74,14 +81,17 @@ def listen(rig: Rig, seconds: float = 2.0) -> dict[str, Any]:
     return {"devices": devices, "rate_hz": station.rate_hz, "timing": figures, "warnings": warnings}
 
 
+def at_rest_zeros(found: dict[str, Any]) -> dict[str, float]:
+    """The readings of `listen` that a test would take as zero."""
+    return {device["device"]: device["reading"] for device in found["devices"] if device["device"] in ZEROED}
+
+
 def _judge(name: str, gain: float, tolerance: float, key: str) -> list[str]:
     if abs(gain) < 0.05:
         return [f"the {name} hardly moved. Check its wiring, its power and {key}"]
     found = [f"the {name} has the wrong sign. Reverse the sign of {key}"] if gain < 0 else []
     if abs(abs(gain) - 1) > tolerance:
-        found.append(
-            f"the {name} has the wrong scale: it reads {abs(gain):.3g} times what is expected. Check {key}"
-        )
+        found.append(f"the {name} has the wrong scale: it reads {abs(gain):.3g} times what is expected. Check {key}")
     return found
 
 
@@ -116,7 +126,9 @@ def _diagnose(rig: Rig, run: Run, frequency_hz: float) -> dict[str, Any]:
 
 
 def small_move(rig: Rig, out: Path, operator: Operator, *, fast: bool = False) -> dict[str, Any]:
-    """Shake by 5 mm at twice the damper's frequency, where the level hardly depends on the head loss, and nudge the valve."""
+    """Shake by 5 mm at twice the damper's frequency, where the level hardly depends on the head loss, and nudge the
+    valve.
+    """
     frequency_hz = 2 / rig.model().period_s
     stroke, velocity, acceleration = rig.limits.of("table")
     omega = math.tau * frequency_hz

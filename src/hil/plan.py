@@ -72,6 +72,10 @@ class Plan:
         hybrid = self.test.hybrid
         return hybrid.floor or hybrid.structure.build().floors if hybrid else 1
 
+    @property
+    def ends_in_free_decay(self) -> bool:
+        return self.test.excitation.kind == "free_decay" and self.structure() is None
+
     def channels(self) -> dict[str, str]:
         """The name and unit of each value in a tick's row."""
         channels = _TICK | reading_channels(self.rig)
@@ -127,9 +131,7 @@ def law_problems(rig: Rig, law: LawSettings, *, has_structure: bool) -> dict[str
     if isinstance(law, Fixed):
         for ratio in (law.blocking_ratio, *(ratio for _, ratio in law.schedule)):
             if not low <= ratio <= high:
-                return {
-                    "valve.blocking_ratio": f"{ratio} is outside the rig's valve.blocking_range of {low} to {high}"
-                }
+                return {"valve.blocking_ratio": f"{ratio} is outside the rig's valve.blocking_range of {low} to {high}"}
     if not rig.has_valve and (not isinstance(law, Fixed) or law.schedule):
         return {"valve.law": 'this rig has plates and no valve, so it needs "fixed", with no schedule'}
     if isinstance(law, OnOff | Lqr) and not has_structure:
@@ -162,11 +164,7 @@ def _problems(rig: Rig, test: Test, centre_hz: float) -> dict[str, str]:
 def highest_hz(excitation: Harmonic, centre_hz: float) -> float:
     if isinstance(excitation, SteppedSine):
         return max(excitation.steps_hz(centre_hz))
-    return (
-        max(excitation.band_hz(centre_hz))
-        if isinstance(excitation, Sweep)
-        else excitation.frequency_hz or centre_hz
-    )
+    return max(excitation.band_hz(centre_hz)) if isinstance(excitation, Sweep) else excitation.frequency_hz or centre_hz
 
 
 def _led(target: Array, lag_s: float) -> Array:

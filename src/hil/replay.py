@@ -30,9 +30,7 @@ def replay(run: Run) -> Replay:
     controller.begin(noisy_level=run.events_of("start")[0]["noisy_level"])
     orders = [e for e in run.events if e["kind"] == "change" or (e["kind"] == "stop" and e["by"] == "loop")]
     names = list(plan.channels())
-    commands = {
-        name: names.index(name) for name in names if name.endswith("_command") and name not in plan.rig.extra
-    }
+    commands = {name: names.index(name) for name in names if name.endswith("_command") and name not in plan.rig.extra}
     inputs = [run["lost_time"], *(run[name] for name in reading_channels(plan.rig))]
     largest, first = dict.fromkeys(commands, 0.0), None
     for start in range(0, run.samples, _BLOCK):

@@ -51,9 +51,7 @@ class StructureSettings(Section):
         if len(self.frequencies_hz or ()) != len(self.mode_shapes or ()):
             raise ValueError("frequencies_hz: must have one value for each row of mode_shapes")
         if self.build().modes().frequencies_rad_s[-1] > _FASTEST_MODE_RAD_S:
-            raise ValueError(
-                f"mass_kg: gives a mode above {_FASTEST_MODE_RAD_S:g} rad/s. Check the units: kg and N/m"
-            )
+            raise ValueError(f"mass_kg: gives a mode above {_FASTEST_MODE_RAD_S:g} rad/s. Check the units: kg and N/m")
         return self
 
     def build(self) -> structure.Structure:

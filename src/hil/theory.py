@@ -29,11 +29,12 @@ def band_hz(plan: Plan) -> Array:
 
 
 def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
-    """The complex amplitude of the level or, in a hybrid test, of the damper's floor. None for a law with no closed form."""
+    """The complex amplitude of the level or, in a hybrid test, of the damper's floor.
+
+    None for a law with no closed form.
+    """
     law, excitation, omega = plan.test.valve, plan.test.excitation, math.tau * frequency_hz
-    if not isinstance(excitation, test_file.Harmonic) or not isinstance(
-        law, test_file.Fixed | test_file.TargetDamping
-    ):
+    if not isinstance(excitation, test_file.Harmonic) or not isinstance(law, test_file.Fixed | test_file.TargetDamping):
         return None
     head_loss = plan.rig.orifice().head_loss(law.blocking_ratio) if isinstance(law, test_file.Fixed) else 0.0
     if isinstance(law, test_file.TargetDamping):
@@ -43,16 +44,18 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
         return steady_level(plan.rig.model().absorber(head_loss), omega, excitation.amplitude)
     system, by_force = plan_system(plan, head_loss), excitation.amplitude_n is not None
     responses = [
-        harmonic_response(system, np.array([w]), excitation.amplitude * (1 if by_force else -w * w), "force" if by_force else "base")
+        harmonic_response(
+            system, np.array([w]), excitation.amplitude * (1 if by_force else -w * w), "force" if by_force else "base"
+        )
         for w in omega
-    ]  # fmt: skip
-    return np.array(
-        [r.displacement_m[plan.floor - 1, 0] if plan.test.hybrid else r.level_m[0, 0] for r in responses]
-    )
+    ]
+    return np.array([r.displacement_m[plan.floor - 1, 0] if plan.test.hybrid else r.level_m[0, 0] for r in responses])
 
 
 def measured_response(run: Run, plan: Plan) -> Array:
-    """Rows of frequency in Hz, amplitude in m and phase in degrees: the steps, a sine's steady state, or a sweep's cycles."""
+    """Rows of frequency in Hz, amplitude in m and phase in degrees: the steps, a sine's steady state, or a sweep's
+    cycles.
+    """
     points = [[step["frequency_hz"], step["amplitude_m"], step["phase_deg"]] for step in run.events_of("step")]
     if not plan.structure() and (steady := steady_state(run, plan)):
         points.append([steady.frequency_hz, steady.amplitude_m, steady.phase_deg])

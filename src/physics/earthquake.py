@@ -67,9 +67,7 @@ def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s
     record = motion.acceleration_m_s2 - motion.acceleration_m_s2.mean()
     padded = np.r_[np.zeros(lead), record, np.zeros(8 * lead)]
     frequency = np.fft.rfftfreq(len(padded), motion.dt_s)
-    spectrum = (
-        -np.fft.rfft(padded) * _band(frequency, low_hz, high_hz) / (math.tau * np.maximum(frequency, 1e-9)) ** 2
-    )
+    spectrum = -np.fft.rfft(padded) * _band(frequency, low_hz, high_hz) / (math.tau * np.maximum(frequency, 1e-9)) ** 2
     parts = math.ceil(motion.dt_s / dt_s)
     fine = parts * np.fft.irfft(spectrum, parts * len(padded))[: parts * (len(record) + 2 * lead)]
     time = np.arange(len(fine)) * motion.dt_s / parts
@@ -78,9 +76,7 @@ def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s
     displacement *= fade(len(displacement), ramp, ramp)
     achieved = peak(second_difference(displacement, dt_s))
     if achieved < 0.05 * motion.peak_m_s2 or achieved == 0:
-        raise InputError(
-            f"{motion.name} has almost no motion between {low_hz:g} and {high_hz:g} Hz. Widen that band"
-        )
+        raise InputError(f"{motion.name} has almost no motion between {low_hz:g} and {high_hz:g} Hz. Widen that band")
     return displacement * motion.peak_m_s2 / achieved
 
 

@@ -1,7 +1,7 @@
 """Steady response to a sine, with the quadratic loss replaced by the viscous one that loses as much per cycle."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from physics.damper import Absorber
 from physics.quantities import Array
 from physics.system import System
 
-Phasors = NDArray[np.complex128]
+Phasors = NDArray[Any]
 Load = Literal["base", "force"]
 _LINEARISED = 8 / (3 * np.pi)
 
@@ -78,9 +78,7 @@ def harmonic_response(system: System, frequency_rad_s: Array, amplitude: float, 
     return HarmonicResponse(omega, system.to_floors @ solution, solution[system.first_level :])
 
 
-def peak_response(
-    system: System, near_rad_s: float, amplitude: float, load: Load, floor: int
-) -> tuple[float, float]:
+def peak_response(system: System, near_rad_s: float, amplitude: float, load: Load, floor: int) -> tuple[float, float]:
     """The largest amplitudes, in m, of a floor and of any level, from 0.6 to 1.4 times a mode's frequency."""
     coarse = harmonic_response(system, near_rad_s * np.linspace(0.6, 1.4, 401), amplitude, load)
     crest = coarse.frequency_rad_s[np.argmax(np.abs(coarse.displacement_m[floor - 1]))]

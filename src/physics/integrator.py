@@ -5,6 +5,7 @@ rate, so it stays stable, and the cost grows only as √q. Loads vary linearly w
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -46,9 +47,7 @@ def _stiffest_rate(gains: Array, liquids: Array, work: Array, ground_change: flo
     for j in range(count):
         i = size - count + j
         loss = abs(gains[i, 2 * size + 2 + j]) * liquids[j, _LOSS]
-        push = abs(work[2 * size + i]) + abs(
-            gains[i, 2 * size] * ground_change + gains[i, 2 * size + 1] * force_change
-        )
+        push = abs(work[2 * size + i]) + abs(gains[i, 2 * size] * ground_change + gains[i, 2 * size + 1] * force_change)
         rate = max(rate, 2 * loss * abs(work[size + i]) + 2 * math.sqrt(loss * push))
         if liquids[j, _GAS] > 0:
             height, index = liquids[j, _GAS_HEIGHT], liquids[j, _GAS_INDEX]
@@ -59,9 +58,14 @@ def _stiffest_rate(gains: Array, liquids: Array, work: Array, ground_change: flo
 
 @njit(cache=True, nogil=True, inline="always", error_model="numpy")
 def _advance(
-    gains: Array, liquids: Array, work: Array, dt: float, longest: float,
-    start: tuple[float, float, float], end: tuple[float, float, float],
-) -> None:  # fmt: skip
+    gains: Array,
+    liquids: Array,
+    work: Array,
+    dt: float,
+    longest: float,
+    start: tuple[float, float, float],
+    end: tuple[float, float, float],
+) -> None:
     """Advance work = (u, u̇, ü, scratch) by dt. ü is right for `start` on entry, and for `end` on return."""
     n = gains.shape[0]
     trial, sums = 3 * n, 6 * n
@@ -93,17 +97,23 @@ def _advance(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _step(
-    gains: Array, liquids: Array, work: Array, dt: float, longest: float,
-    ground: float, next_ground: float, force: float, next_force: float, vertical: float,
-) -> None:  # fmt: skip
+    gains: Array,
+    liquids: Array,
+    work: Array,
+    dt: float,
+    longest: float,
+    ground: float,
+    next_ground: float,
+    force: float,
+    next_force: float,
+    vertical: float,
+) -> None:
     _accelerate(gains, liquids, work, 0, 2 * gains.shape[0], ground, force, vertical)
     _advance(gains, liquids, work, dt, longest, (ground, force, vertical), (next_ground, next_force, vertical))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _run(
-    gains: Array, liquids: Array, work: Array, dt: float, longest: float, loads: Array, losses: Array
-) -> Array:
+def _run(gains: Array, liquids: Array, work: Array, dt: float, longest: float, loads: Array, losses: Array) -> Array:
     n, samples = gains.shape[0], loads.shape[1]
     history = np.empty((3 * n, samples))
     for k in range(samples):
@@ -137,7 +147,7 @@ class Integrator:
         fastest = float(np.abs(np.linalg.eigvals(system.state_matrix())).max())
         self._dt, self._longest = float(dt_s), math.tau / (STEPS_PER_PERIOD * fastest)
         self._work = np.zeros(8 * size)
-        self.state = self._work[: 3 * size].data.cast("B").cast("d")
+        self.state: Any = self._work[: 3 * size].data.cast("B").cast("d")
         self.loss = self._liquids[:, _LOSS]
 
     def step(
@@ -145,9 +155,17 @@ class Integrator:
     ) -> None:
         """One step, given the ground acceleration and the force at its two ends."""
         _step(
-            self._gains, self._liquids, self._work, self._dt, self._longest,
-            ground, next_ground, force, next_force, vertical,
-        )  # fmt: skip
+            self._gains,
+            self._liquids,
+            self._work,
+            self._dt,
+            self._longest,
+            ground,
+            next_ground,
+            force,
+            next_force,
+            vertical,
+        )
 
     def prepare(self) -> None:
         """Compile or load the machine code now, so that the first step is as quick as any other."""

@@ -1,9 +1,11 @@
 """Constants and the array type that every package shares."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 GRAVITY_M_S2 = 9.81
 """The value that all five papers use. It also converts records given in g."""

@@ -35,9 +35,7 @@ def sealed_for(damper: Damper, frequency_rad_s: float, gas: GasSpring, *, solve_
             f"gas can only raise a tube's frequency, and this one has {lowest / math.tau:.4g} Hz when open, against "
             f"the {frequency_rad_s / math.tau:.4g} Hz wanted. Make the tube longer, or leave it open"
         )
-    per_height = (
-        (frequency_rad_s**2 - lowest**2) * damper.density_kg_m3 * damper.length_m / (2 * gas.polytropic_index)
-    )
+    per_height = (frequency_rad_s**2 - lowest**2) * damper.density_kg_m3 * damper.length_m / (2 * gas.polytropic_index)
     if solve_pressure:
         return replace(damper, gas=replace(gas, pressure_pa=per_height * gas.height_m))
     return replace(damper, gas=replace(gas, height_m=gas.pressure_pa / per_height))
@@ -50,7 +48,8 @@ def feasibility_warnings(
     warnings = []
     if peak_level_m >= damper.vertical_length_m:
         warnings.append(
-            f"the liquid's stroke of {peak_level_m:.3g} m exceeds its legs, filled to {damper.vertical_length_m:.3g} m: "
+            f"the liquid's stroke of {peak_level_m:.3g} m exceeds its legs, "
+            f"filled to {damper.vertical_length_m:.3g} m: "
             "a leg would empty, and the model does not hold. Use longer legs or a higher head loss"
         )
     if damper.gas and peak_level_m > GAS_LINEAR_FRACTION * damper.gas.height_m:

@@ -49,10 +49,7 @@ class Structure:
 
 def _eigen(mass: Array, stiffness: Array) -> tuple[Array, Array]:
     for name, matrix in (("mass", mass), ("stiffness", stiffness)):
-        if (
-            not np.allclose(matrix, matrix.T, atol=1e-9 * np.abs(matrix).max())
-            or np.linalg.eigvalsh(matrix)[0] <= 0
-        ):
+        if not np.allclose(matrix, matrix.T, atol=1e-9 * np.abs(matrix).max()) or np.linalg.eigvalsh(matrix)[0] <= 0:
             raise InputError(f"the {name} matrix must be symmetric and positive definite")
     root = np.linalg.inv(np.linalg.cholesky(mass))
     squares, vectors = np.linalg.eigh(root @ stiffness @ root.T)
@@ -62,9 +59,7 @@ def _eigen(mass: Array, stiffness: Array) -> tuple[Array, Array]:
 def _by_mode(damping_ratio: float | Sequence[float], modes: int) -> Array:
     ratios = np.atleast_1d(np.asarray(damping_ratio, dtype=float))
     if len(ratios) not in (1, modes):
-        raise InputError(
-            f"damping_ratio has {len(ratios)} values for {modes} modes. Give one, or one for each mode"
-        )
+        raise InputError(f"damping_ratio has {len(ratios)} values for {modes} modes. Give one, or one for each mode")
     return np.broadcast_to(ratios, modes)
 
 

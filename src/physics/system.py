@@ -43,9 +43,7 @@ class System:
         return np.r_[np.zeros(self.size), np.linalg.solve(self.mass, load)]
 
 
-def assemble(
-    structure: Structure | None, absorbers: Sequence[Absorber] = (), force_floor: int | None = None
-) -> System:
+def assemble(structure: Structure | None, absorbers: Sequence[Absorber] = (), force_floor: int | None = None) -> System:
     """Couple the absorbers to their floors. With no structure they stand on the ground, as on a shake table."""
     own = len(structure.mass) if structure else 0
     size = own + len(absorbers)

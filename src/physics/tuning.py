@@ -54,9 +54,7 @@ def _minimise(cost: Callable[[Array], float], start: Array) -> Array:
 
     simplex = np.log(start) + np.r_[np.zeros((1, len(start))), 0.03 * np.eye(len(start))]
     options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-9, "maxfev": 1500 * len(start)}
-    return np.exp(
-        minimize(lambda x: math.log(cost(np.exp(x))), simplex[0], method="Nelder-Mead", options=options).x
-    )
+    return np.exp(minimize(lambda x: math.log(cost(np.exp(x))), simplex[0], method="Nelder-Mead", options=options).x)
 
 
 def state_space_tuning(

@@ -31,7 +31,8 @@ def _map_figure(page: Page, points: Points, measured: Points, errors: Sequence[f
 
 def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
     page.text(
-        "Each value is followed by its 95 % interval. Wu's head loss is fitted with no viscous term, as in the literature."
+        "Each value is followed by its 95 % interval. Wu's head loss is fitted with no viscous term, "
+        "as in the literature."
     )
     hidden = (
         "warnings",
@@ -51,9 +52,7 @@ def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
     for number, curve in enumerate(fit.curves[:_MOST_CURVES], 1):
         caption = f"{Path(curve.source).name}: the fit over the data (means of about 48 a cycle), and what is left."
         with page.figure(f"{name}-{number}", caption, 2, height_ratios=[2.4, 1]) as (top, bottom):
-            trace(
-                top, curve.time_s, scale * curve.measured, color=GREY, linewidth=2.6, alpha=0.55, label="measured"
-            )
+            trace(top, curve.time_s, scale * curve.measured, color=GREY, linewidth=2.6, alpha=0.55, label="measured")
             trace(top, curve.time_s, scale * curve.fitted, color=COLOURS[0], linewidth=0.9, label="fitted")
             trace(bottom, curve.time_s, scale * (curve.measured - curve.fitted), color=COLOURS[1], linewidth=0.6)
             top.set(ylabel=f"Level ({unit})")

@@ -24,11 +24,22 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#8a8a8a"
 
 _STYLE: Any = {
-    "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True, "grid.alpha": 0.25,
-    "axes.prop_cycle": f"cycler(color={list(COLOURS)})", "lines.linewidth": 1.1, "lines.markersize": 4.5,
-    "legend.frameon": False, "legend.fontsize": 8, "pdf.fonttype": 42, "text.parse_math": False, "axes.xmargin": 0.01,
-    "axes.formatter.useoffset": False, "axes.formatter.min_exponent": 5,
-}  # fmt: skip
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.min_exponent": 5,
+}
 _CSS = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1d2329;background:#fff;max-width:60em;margin:2em auto;padding:0 1em}
 h1{font-size:1.6em;margin-bottom:.1em}h2{font-size:1.2em;margin-top:1.8em;border-bottom:1px solid #d8dde2}
@@ -107,7 +118,10 @@ class Page:
         )
 
     def save(self, wanted: Path) -> Path:
-        head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(self._title)}</title>'
+        head = (
+            '<meta charset="utf-8"><meta name="viewport" '
+            f'content="width=device-width"><title>{escape(self._title)}</title>'
+        )
         body = "\n".join(self._parts) + f"\n<footer>tlcd-lab {version('tlcd-lab')}</footer>"
         return write_new(
             wanted,

@@ -35,10 +35,7 @@ def _add_simulation(page: Page, result: Simulation) -> None:
     keys = [(case, key) for key in ("peak_displacement_m", "peak_acceleration_m_s2") for case in ("bare", "damped")]
     floors = range(len(result.bare.displacement_m), 0, -1)
     page.table(
-        [
-            {"floor": floor, **{f"{case}_{key}": summary[case][key][floor - 1] for case, key in keys}}
-            for floor in floors
-        ]
+        [{"floor": floor, **{f"{case}_{key}": summary[case][key][floor - 1] for case, key in keys}} for floor in floors]
     )
     with page.figure("history", f"The response to {result.motion.name}.", 3) as (sway, shaking, level):
         for axis, name in ((sway, "displacement_m"), (shaking, "acceleration_m_s2")):
@@ -74,15 +71,10 @@ def simulation_page(result: Simulation | FrequencyResponse) -> Page:
     return page
 
 
-def design_page(design: Design, sweep: list[dict[str, float]]) -> Page:
+def design_page(design: Design) -> Page:
     page = Page(f"Design by the {design.brief.method} method")
     page.warnings(design.warnings)
-    page.table(
-        [
-            {"": label(key), **{f"group_{n}": group[key] for n, group in enumerate(design.groups, 1)}}
-            for key in design.groups[0]
-        ]
-    )
+    page.table(design.table())
     if design.earthquake:
         page.heading("Under the earthquake")
         _add_simulation(page, design.earthquake)
@@ -90,7 +82,7 @@ def design_page(design: Design, sweep: list[dict[str, float]]) -> Page:
     _add_frequency_response(page, design.harmonic)
     caption = "Peak responses over the bare structure's, for one tube of this tuning and loss at other sizes."
     with page.figure("indices", caption, columns=2) as axes:
-        for mass_ratio, group in itertools.groupby(sweep, lambda row: row["mass_ratio"]):
+        for mass_ratio, group in itertools.groupby(design.sweep(), lambda row: row["mass_ratio"]):
             rows = list(group)
             for axis, key in zip(axes, ("structure_index", "liquid_index"), strict=True):
                 axis.plot(
@@ -109,7 +101,7 @@ def study_page(study: Study) -> Page:
     varied = study.varied
     page = Page(f"Study over {len(study.records)} records")
     page.warnings(study.warnings)
-    across, curves, *others = (*varied, *(key for key in ("period_s", "mass_ratio") if key not in varied))
+    across, curves, *others = dict.fromkeys([*varied, "period_s", "mass_ratio"])
     others = [key for key in others if key in varied]
     panels = list(dict.fromkeys(tuple(row[key] for key in others) for row in study.rows))
     for number, panel in enumerate(panels[:12], 1):
@@ -122,16 +114,12 @@ def study_page(study: Study) -> Page:
                 axes, itertools.product(("mean", "cov"), ("displacement", "acceleration")), strict=True
             ):
                 for value in sorted({row[curves] for row in rows}):
-                    points = sorted(
-                        (row[across], row[f"{name}_ratio_{kind}"]) for row in rows if row[curves] == value
-                    )
+                    points = sorted((row[across], row[f"{name}_ratio_{kind}"]) for row in rows if row[curves] == value)
                     axis.plot(*zip(*points, strict=True), ".-", label=f"{value:g}")
                 axis.set(
                     ylabel=f"Mean {name}" if kind == "mean" else "Coeff. of variation",
                     xlabel=label(across) * (kind == "cov"),
                 )
-            axes[0].figure.legend(
-                *axes[0].get_legend_handles_labels(), loc="outside right upper", title=label(curves)
-            )
+            axes[0].figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", title=label(curves))
     page.listing("Records", "\n".join(study.records))
     return page

@@ -74,9 +74,7 @@ def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) ->
 
 def _add_replication(page: Page, run: Run) -> None:
     part, size = active_samples(run), max(round(2 * WAVEFORM_DT_S * run.rate_hz), 1)
-    time, target, achieved = (
-        block_means(run[name][part], size) for name in ("time", "table_target", "table_position")
-    )
+    time, target, achieved = (block_means(run[name][part], size) for name in ("time", "table_target", "table_position"))
     if len(time) < 100:
         return
     dt, periods = size / run.rate_hz, np.geomspace(0.1, 5, 50)
@@ -115,9 +113,7 @@ def _add_hybrid(page: Page, result: Evaluation) -> None:
     with page.figure("building", "The top floor against the ground, with and without the damper.") as (axis,):
         trace(axis, result.time_s, 1000 * result.bare_m, color=GREY, linewidth=0.8, label="no damper")
         trace(axis, result.time_s, 1000 * result.tested_m, linewidth=1.4, label="with the tested damper")
-        trace(
-            axis, result.time_s, 1000 * result.reference_m, color=COLOURS[1], linestyle=":", label="fully computed"
-        )
+        trace(axis, result.time_s, 1000 * result.reference_m, color=COLOURS[1], linestyle=":", label="fully computed")
         axis.set(xlabel="Time (s)", ylabel="Displacement (mm)")
         legend_above(axis)
 
@@ -135,8 +131,7 @@ def _add_other_channels(page: Page, run: Run, plan: Plan) -> None:
 def _add_own_fit(page: Page, run: Run, plan: Plan) -> Fit | None:
     page.heading("Fit")
     try:
-        free = isinstance(plan.test.excitation, test_file.FreeDecay) and not plan.structure()
-        fit = (fit_decay if free else fit_forced)([from_run(run)])
+        fit = (fit_decay if plan.ends_in_free_decay else fit_forced)([from_run(run)])
         with_fit(plan.rig, fit)
     except InputError as error:
         page.text(f"No fit: {error}")
@@ -154,16 +149,22 @@ def run_page(run: Run) -> Page:
     )
     if plan.test.notes:
         page.text(plan.test.notes)
-    page.warnings(
-        [f"The run was {run.status}: {run.reason}"] * (run.status != "completed") + valve.pop("warnings", [])
-    )
+    page.warnings([f"The run was {run.status}: {run.reason}"] * (run.status != "completed") + valve.pop("warnings", []))
     figures = describe(run) if run.samples else {}
     table = {f"table_{key}": value for key, value in figures.pop("tracking", {}).items()}
-    page.facts({
-        "status": run.status, "excitation": plan.test.excitation.kind, "valve_law": plan.test.valve.model_dump(exclude_defaults=False),
-        "duration_s": run.samples / run.rate_hz, **figures.pop("steady", {}), **figures, **valve, **table,
-        "missed_ticks": ending.get("timing", {}).get("missed"),
-    })  # fmt: skip
+    page.facts(
+        {
+            "status": run.status,
+            "excitation": plan.test.excitation.kind,
+            "valve_law": plan.test.valve.model_dump(exclude_defaults=False),
+            "duration_s": run.samples / run.rate_hz,
+            **figures.pop("steady", {}),
+            **figures,
+            **valve,
+            **table,
+            "missed_ticks": ending.get("timing", {}).get("missed"),
+        }
+    )
     if run.samples > 1:
         page.heading("Traces")
         add_traces(page, run, "traces", "The whole run.")

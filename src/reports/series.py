@@ -12,12 +12,10 @@ from reports.page import COLOURS, GREY, Page, legend_above, trace
 def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
     page = Page("Campaign")
     key, what = ("amplitude_m", "Steady") if all("amplitude_m" in row for row in rows) else ("peak_level_m", "Peak")
-    openings, amplitudes = (
-        sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m")
-    )
-    with page.figure(
-        "campaign", f"{what} level. Colour gives the opening, and the marker the table's amplitude."
-    ) as (axis,):
+    openings, amplitudes = (sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m"))
+    with page.figure("campaign", f"{what} level. Colour gives the opening, and the marker the table's amplitude.") as (
+        axis,
+    ):
         for (i, opening), (j, amplitude) in itertools.product(enumerate(openings), enumerate(amplitudes)):
             chosen = (
                 row for row in rows if (row["blocking_ratio"], row["command_amplitude_m"]) == (opening, amplitude)
@@ -35,9 +33,7 @@ def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
 def comparison_page(result: Comparison) -> Page:
     page = Page("Valve laws compared")
     page.text(result.verdict)
-    page.text(
-        "Each law, and the fixed orifice, has the setting that a computed search found best for this excitation."
-    )
+    page.text("Each law, and the fixed orifice, has the setting that a computed search found best for this excitation.")
     page.table([{**row, "run_file": Path(row.get("run_file", "")).name} for row in result.rows])
     names = list(result.traces_m)[1:]
     with page.figure(

@@ -22,10 +22,25 @@ if TYPE_CHECKING:
     from physics.errors import InputError
 
 __all__ = [
-    "Aborted", "Brief", "Device", "InputError", "Operator", "Ranges", "calibrate_decay", "calibrate_forced",
-    "calibrate_rig", "design_dampers", "load_model", "load_record", "load_rig", "load_test", "read_run", "run_study",
-    "run_test", "simulate",
-]  # fmt: skip
+    "Aborted",
+    "Brief",
+    "Device",
+    "InputError",
+    "Operator",
+    "Ranges",
+    "calibrate_decay",
+    "calibrate_forced",
+    "calibrate_rig",
+    "design_dampers",
+    "load_model",
+    "load_record",
+    "load_rig",
+    "load_test",
+    "read_run",
+    "run_study",
+    "run_test",
+    "simulate",
+]
 
 _HOMES = {
     "calibration.automatic": "calibrate_rig",

@@ -73,9 +73,13 @@ class Daq(Hub):
             if analog.iepe_mv_g:
                 most = 1000 * IEPE_RANGE_V / analog.iepe_mv_g
                 channels.add_ai_accel_chan(
-                    analog.channel, terminal_config=constants.TerminalConfiguration.PSEUDO_DIFF, min_val=-most,
-                    max_val=most, sensitivity=analog.iepe_mv_g, current_excit_val=analog.iepe_current_a,
-                )  # fmt: skip
+                    analog.channel,
+                    terminal_config=constants.TerminalConfiguration.PSEUDO_DIFF,
+                    min_val=-most,
+                    max_val=most,
+                    sensitivity=analog.iepe_mv_g,
+                    current_excit_val=analog.iepe_current_a,
+                )
             else:
                 most = analog.range_v
                 channels.add_ai_voltage_chan(analog.channel, terminal_config=terminal, min_val=-most, max_val=most)
@@ -103,9 +107,7 @@ class Daq(Hub):
             if self.inputs:
                 self._configure_clock()
             if self.outputs:
-                self._writer = stream_writers.AnalogMultiChannelWriter(
-                    self._tasks["ao"].out_stream, auto_start=False
-                )
+                self._writer = stream_writers.AnalogMultiChannelWriter(self._tasks["ao"].out_stream, auto_start=False)
                 self._writer.verify_array_shape = False
                 self._volts = np.zeros(len(self.outputs))
             for name in self._channels:
@@ -119,13 +121,9 @@ class Daq(Hub):
                 self._task("enable").do_channels.add_do_chan(line)
 
     def _configure_clock(self) -> None:
-        devices = {
-            kind: [System.local().devices[device_of(c)] for c in used] for kind, used in self._channels.items()
-        }
+        devices = {kind: [System.local().devices[device_of(c)] for c in used] for kind, used in self._channels.items()}
         capable = len({device.name for used in devices.values() for device in used}) == 1 and all(
-            _SINGLE_POINT in getattr(device, f"{kind}_samp_modes")
-            for kind, used in devices.items()
-            for device in used
+            _SINGLE_POINT in getattr(device, f"{kind}_samp_modes") for kind, used in devices.items() for device in used
         )
         self._single_point = capable if self._settings.timing == "auto" else self._settings.timing == "single_point"
         timing = self._tasks["ai"].timing

@@ -13,7 +13,9 @@ _REMEDIES = {
     -200220: "no such NI device. `tlcd-lab check` lists the devices that are present",
     -200170: "no such channel on that NI device. `tlcd-lab check` lists its channels",
     -200077: "the NI device does not support this setting. Check terminal, range_v and loop.rate_hz",
-    -200662: "this NI device has no watchdog. Remove ni.enable_line, or move it to an X Series or cDAQ-9185/9189 device",
+    -200662: (
+        "this NI device has no watchdog. Remove ni.enable_line, or move it to an X Series or cDAQ-9185/9189 device"
+    ),
     -200678: "the NI watchdog expired, and has disabled the amplifier",
     -200561: "the command is outside the analog output's range",
     -200284: "the NI device gave no sample in time",
@@ -27,7 +29,10 @@ _REMEDIES = {
 
 def explain(error: Exception) -> str:
     if isinstance(error, errors.DaqNotFoundError | errors.DaqFunctionNotSupportedError):
-        return 'the NI-DAQmx driver is not installed, or too old. Run `python -m nidaqmx installdriver`, or set driver = "simulated"'
+        return (
+            "the NI-DAQmx driver is not installed, or too old. Run `python -m nidaqmx installdriver`, "
+            'or set driver = "simulated"'
+        )
     if isinstance(error, errors.DaqNotSupportedError):
         return "NI-DAQmx runs on Windows and Linux only"
     code = getattr(error, "error_code", 0)

@@ -67,10 +67,7 @@ class PacketParser:
             end = 7 + length
             if 3 <= length <= _LONGEST_BODY and len(buffer) < end:
                 break
-            if (
-                3 <= length <= _LONGEST_BODY
-                and crc16(buffer[: end - 2]).to_bytes(2, "little") == buffer[end - 2 : end]
-            ):
+            if 3 <= length <= _LONGEST_BODY and crc16(buffer[: end - 2]).to_bytes(2, "little") == buffer[end - 2 : end]:
                 body = buffer[7 : end - 2].replace(b"\xff\xff\xfd\xfd", b"\xff\xff\xfd")
                 packets.append(Packet(buffer[4], body[0], body[1:]))
                 buffer = buffer[end:]

@@ -52,9 +52,7 @@ class SerialDevice(Device):
         if not self._ready.wait(FIRST_READING_S) or self._failure:
             self.close()
             cause = self._failure or f"no reading came within {FIRST_READING_S:g} s"
-            raise DeviceError(
-                f"{key}.port = {settings.port!r}: {cause}. Check its power, wiring, baud and settings"
-            )
+            raise DeviceError(f"{key}.port = {settings.port!r}: {cause}. Check its power, wiring, baud and settings")
 
     def _begin(self) -> None:
         """Configure the device."""

@@ -47,7 +47,5 @@ class TextSensor(SerialDevice):
         low, high = self._settings.valid or (-1e300, 1e300)
         for value in self._parser.feed(self._receive()):
             if not low <= value <= high:
-                raise DeviceFault(
-                    f"the reading {value:g} is {'not a number' if math.isnan(value) else 'out of range'}"
-                )
+                raise DeviceFault(f"the reading {value:g} is {'not a number' if math.isnan(value) else 'out of range'}")
             self._publish(value * self._settings.scale_m)

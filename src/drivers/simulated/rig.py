@@ -33,9 +33,7 @@ class SimulatedRig(Hub):
         self._hardware, frame = hardware, None
         if stated := hardware.frame:
             damping = stated.damping_ratio if truth.frame_damping_ratio is None else truth.frame_damping_ratio
-            frame = oscillator(
-                stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping
-            )
+            frame = oscillator(stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping)
         system = assemble(frame, [self._damper.absorber(0.0)])
         self._size, self._level_at = system.size, system.first_level
         self._liquid = Integrator(system, dt)

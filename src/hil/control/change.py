@@ -32,4 +32,4 @@ def law_context(plan: Plan) -> LawContext:
 
 def prepare_change(plan: Plan, values: dict[str, Any]) -> Change:
     settings = checked(ChangeSettings, values, "change")
-    return Change(settings, settings.valve and make_law(law_context(plan), settings.valve))
+    return Change(settings, make_law(law_context(plan), settings.valve) if settings.valve else None)

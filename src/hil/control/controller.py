@@ -71,9 +71,18 @@ class Controller:
         self.ticks += 1
         command, opening, *vertical = self.outputs
         return (
-            time, lost_s, target, command, head_loss, opening, saturation, self._liquid.velocity,
-            *readings, *vertical, *(self._building.row if self._building else ()),
-        )  # fmt: skip
+            time,
+            lost_s,
+            target,
+            command,
+            head_loss,
+            opening,
+            saturation,
+            self._liquid.velocity,
+            *readings,
+            *vertical,
+            *(self._building.row if self._building else ()),
+        )
 
     def _run(self, time: float, readings: list[float], lost_s: float) -> tuple[float, float, float]:
         watch, liquid, support, valve, building = (

@@ -145,16 +145,20 @@ class SteppedSine(Sine):
         response, reference, noise = (sum(values) / len(self._cycles) for values in zip(*self._cycles, strict=True))
         spread = max(abs(cycle[0] - response) for cycle in self._cycles)
         steady = (
-            len(self._cycles) == _STEADY_CYCLES
-            and spread <= self._settings.tolerance / 2 * abs(response) + 2 * noise
+            len(self._cycles) == _STEADY_CYCLES and spread <= self._settings.tolerance / 2 * abs(response) + 2 * noise
         )
         if not steady and time_s - self._began_s < self._settings.duration_s:
             return
-        self._events.append({
-            "kind": "step", "frequency_hz": self.frequency.goal, "amplitude_m": abs(response),
-            "phase_deg": math.degrees(cmath.phase(response * reference.conjugate())),
-            "input_amplitude": abs(reference), "steady": steady,
-        })  # fmt: skip
+        self._events.append(
+            {
+                "kind": "step",
+                "frequency_hz": self.frequency.goal,
+                "amplitude_m": abs(response),
+                "phase_deg": math.degrees(cmath.phase(response * reference.conjugate())),
+                "input_amplitude": abs(reference),
+                "steady": steady,
+            }
+        )
         self._index += 1
         self._cycles.clear()
         if self._index == len(self._steps_hz):

@@ -113,9 +113,7 @@ def _clipped_lqr(context: LawContext, settings: test_file.Lqr) -> Law:
     def law(state: LawState) -> float:
         velocity = state.velocity_m_s
         drag = (
-            -sum(map(float.__mul__, on_structure, state.structure))
-            - on_level * state.level_m
-            - on_velocity * velocity
+            -sum(map(float.__mul__, on_structure, state.structure)) - on_level * state.level_m - on_velocity * velocity
         )
         return drag * math.copysign(1.0, velocity) / (factor * velocity * velocity + _STILL_M_S)
 

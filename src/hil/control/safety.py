@@ -33,9 +33,7 @@ class AxisWatch:
         if not abs(position) <= _STROKE_MARGIN * self._stroke:
             raise Fault(f"limits.{self._axis}_stroke_m was passed: the {self._axis} is at {position:.4g} m")
         if not abs(velocity) <= _RATE_MARGIN * self._velocity:
-            raise Fault(
-                f"limits.{self._axis}_velocity_m_s was passed: the {self._axis} moves at {velocity:.3g} m/s"
-            )
+            raise Fault(f"limits.{self._axis}_velocity_m_s was passed: the {self._axis} moves at {velocity:.3g} m/s")
         self._recent_speed = max(abs(command_velocity), self._recent_speed * self._fading)
         if abs(position - command) <= self._floor + self._lag * self._recent_speed + 0.2 * abs(command):
             self._astray = 0
@@ -69,9 +67,7 @@ class Watch:
 
     def check_readings(self, readings: list[float], lost_s: float) -> None:
         if not math.isfinite(sum(readings)):
-            name = next(
-                (n for n, v in zip(self._names, readings, strict=True) if not math.isfinite(v)), "a reading"
-            )
+            name = next((n for n, v in zip(self._names, readings, strict=True) if not math.isfinite(v)), "a reading")
             raise Fault(f"{name} is not a number (NaN or infinite)")
         if self._contact is not None and not readings[self._contact] > 0.5:
             raise Fault("the emergency stop was pressed", hold=True)

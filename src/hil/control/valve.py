@@ -29,9 +29,7 @@ class ValveControl:
         self._law, self._changed_s, self._changed_from = law, time_s, self.blocking_ratio
         self._target = settings.damping_ratio if isinstance(settings, TargetDamping) else 0.0
 
-    def update(
-        self, time_s: float, level: float, velocity: float, structure: Sequence[float], loss: float
-    ) -> float:
+    def update(self, time_s: float, level: float, velocity: float, structure: Sequence[float], loss: float) -> float:
         """The blocking ratio to command. `loss` is the quadratic damping at the valve's present position."""
         state = self._state
         state.time_s, state.level_m, state.velocity_m_s, state.structure = time_s, level, velocity, structure
@@ -73,13 +71,13 @@ class ValveControl:
             )
             summary |= {"damping_ratio_asked": asked, "damping_ratio_by_map": given}
             if abs(given / asked - 1) > _REACHED:
-                cause = "The valve is too slow for this law: try the envelope form"
+                cause = "The motion changes faster than this valve and law can follow"
                 if given > asked and opened > 0.1:
-                    cause = f"The valve was fully open for {opened:.0%} of the time: ask for more damping, or shake less"
-                elif given < asked and shut > 0.1:
                     cause = (
-                        f"The valve was at its most shut for {shut:.0%} of the time: ask for less, or shake harder"
+                        f"The valve was fully open for {opened:.0%} of the time: ask for more damping, or shake less"
                     )
+                elif given < asked and shut > 0.1:
+                    cause = f"The valve was at its most shut for {shut:.0%} of the time: ask for less, or shake harder"
                 summary["warnings"].append(
                     f"the damping ratio of {asked:.3g} was out of reach, and about {given:.3g} was achieved. {cause}"
                 )

@@ -40,7 +40,7 @@ def _candidates(rig: Rig) -> Iterator[list[test_file.LawSettings]]:
     yield [test_file.Instantaneous(damping_ratio=ratio) for ratio in ratios]
     yield [test_file.Envelope(damping_ratio=ratio) for ratio in ratios]
     yield [test_file.OnOff(shut_blocking_ratio=opening) for opening in openings[2::3]]
-    yield [test_file.Lqr(effort_weight=weight) for weight in (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)]
+    yield [test_file.Lqr(effort_weight=weight) for weight in (0.001, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)]
 
 
 def _best_plans(plan: Plan) -> list[Plan]:
@@ -61,14 +61,14 @@ def compare_laws(rig: Rig, test: test_file.Test, out: Path, operator: Operator, 
         raise InputError("excitation.kind: a stepped sine waits on the response, so it differs by law. Use a sweep")
     check_permission(rig, operator, fast=fast)
     rows: list[dict[str, Any]] = []
-    traces = {}
+    time, traces = np.empty(0), dict[str, Array]()
     for plan in _best_plans(make_plan(rig, test)):
         run = read_run(completed(run_plan(plan, out, operator, fast=fast)).run_file)
         if (result := evaluate(run)) is None:
             raise InputError("the excitation does not move the building, so there is nothing to compare")
         figures, law = result.criteria, plan.test.valve
         if not rows:
-            traces["no damper"] = result.bare_m
+            time, traces["no damper"] = result.time_s, result.bare_m
             rows.append(
                 {
                     "case": "no damper",
@@ -78,17 +78,20 @@ def compare_laws(rig: Rig, test: test_file.Test, out: Path, operator: Operator, 
             )
         traces[law.law] = result.tested_m
         setting = ", ".join(f"{key} = {value:g}" for key, value in law.model_dump(exclude_unset=True).items())
-        rows.append({
-            "case": law.law, "peak_m": figures["peak_with_damper_m"], "rms_m": figures["rms_with_damper_m"],
-            "setting": setting, "run_file": str(run.path),
-        })  # fmt: skip
+        rows.append(
+            {
+                "case": law.law,
+                "peak_m": figures["peak_with_damper_m"],
+                "rms_m": figures["rms_with_damper_m"],
+                "setting": setting,
+                "run_file": str(run.path),
+            }
+        )
     for row in rows:
         row["rms_against_fixed"] = row["rms_m"] / rows[1]["rms_m"]
     best = min(rows[2:], key=lambda row: row["rms_m"])
     gain = 1 - best["rms_against_fixed"]
     verdict = f"{best['case']} does best: its RMS displacement is {gain:.1%} below the best fixed orifice's."
     if gain < _WORTHWHILE:
-        verdict = (
-            f"Semi-active control gains nothing here: no law beats the best fixed orifice by {_WORTHWHILE:.0%}."
-        )
-    return Comparison(rows, result.time_s, traces, verdict)
+        verdict = f"Semi-active control gains nothing here: no law beats the best fixed orifice by {_WORTHWHILE:.0%}."
+    return Comparison(rows, time, traces, verdict)

@@ -78,7 +78,5 @@ class Compensator:
         curve = (au - xa * xu / xx - va * vu / vv) / (aa - xa * xa / xx - va * va / vv)
         lag = (vu - va * curve) / vv
         gain = (xu - xv * lag - xa * curve) / xx
-        gain, lag, curve = (
-            min(max(c, low), high) for c, (low, high) in zip((gain, lag, curve), _BOUNDS, strict=True)
-        )
+        gain, lag, curve = (min(max(c, low), high) for c, (low, high) in zip((gain, lag, curve), _BOUNDS, strict=True))
         self._fit = gain, lag, curve

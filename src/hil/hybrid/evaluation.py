@@ -1,15 +1,18 @@
 """Judging a hybrid test against the same building computed in full, with and without its damper."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from formats.run_file import Run
+from formats.run_file import Run, read_run
 from hil.analysis import active_samples, run_tracking
 from hil.computed import computed_response, plan_system
 from hil.plan import WAVEFORM_DT_S, plan_of
 from physics.quantities import Array, peak, rms
 from physics.response import Loading, time_history
+
+_LARGEST_AT_ONCE_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
@@ -49,3 +52,12 @@ def evaluate(run: Run) -> Evaluation | None:
         "rms_without_damper_m": rms(bare),
     }
     return Evaluation(time, tested, reference, bare, criteria)
+
+
+def criteria_of(run_file: Path) -> dict[str, float] | None:
+    """For the end of a run.
+
+    A long one is left to `report`, so that running it needs no more memory than a short one.
+    """
+    evaluation = evaluate(read_run(run_file)) if run_file.stat().st_size < _LARGEST_AT_ONCE_BYTES else None
+    return evaluation.criteria if evaluation else None

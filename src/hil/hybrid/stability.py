@@ -29,9 +29,7 @@ def growth_rate(plan: Plan, damping_ratio: float, count_scale: float = 1.0) -> f
     sloshing = hybrid.count * damper.mass_kg * damper.coupling * damper.force_coupling
 
     def table(s: complex) -> complex:
-        ahead = (
-            (1 + total * s + (total * s) ** 2 / 2) / (1 + s / SMOOTHING_RAD_S) ** 2 if hybrid.compensation else 1
-        )
+        ahead = (1 + total * s + (total * s) ** 2 / 2) / (1 + s / SMOOTHING_RAD_S) ** 2 if hybrid.compensation else 1
         return complex(np.exp(-lag * s) * ahead)
 
     def determinant(s: complex, error: float) -> complex:
@@ -39,8 +37,7 @@ def growth_rate(plan: Plan, damping_ratio: float, count_scale: float = 1.0) -> f
         own = system.mass * s * s + system.damping * s + system.stiffness
         feedback = sloshing * s * s * restoring * (1 + error * (table(s) - 1)) / (s * s + restoring)
         return complex(
-            np.linalg.det((own + feedback * np.outer(place, place)) / np.diag(system.stiffness))
-            * (s * s + restoring)
+            np.linalg.det((own + feedback * np.outer(place, place)) / np.diag(system.stiffness)) * (s * s + restoring)
         )
 
     absorber = replace(damper.absorber(0.0, hybrid.count, plan.floor), viscous_damping_ratio=damping_ratio)

@@ -35,7 +35,10 @@ class Slot(IntEnum):
 
 
 class Link:
-    """A header of `Slot` values, a ring of events and a ring of rows. It has no name that a crash could leave behind."""
+    """A header of `Slot` values, a ring of events and a ring of rows.
+
+    It has no name that a crash could leave behind.
+    """
 
     def __init__(self, channels: int, rate_hz: float, handle: str | None = None) -> None:
         self.capacity, self._channels = max(int(_RING_S * rate_hz), 2**14), channels
@@ -84,9 +87,7 @@ class Link:
         self.slots[Slot.EVENTS] = count + 1
 
     def events(self, start: int) -> list[Event]:
-        places = (
-            _HEADER_BYTES + k % _EVENT_SLOTS * _EVENT_BYTES for k in range(start, int(self.slots[Slot.EVENTS]))
-        )
+        places = (_HEADER_BYTES + k % _EVENT_SLOTS * _EVENT_BYTES for k in range(start, int(self.slots[Slot.EVENTS])))
         return [json.loads(self._memory[at : at + _EVENT_BYTES]) for at in places]
 
     def close(self) -> None:

@@ -48,15 +48,26 @@ class Loop:
             except InputError as error:
                 link.announce({"kind": "refused", "reason": str(error)[:1000]})
                 return
-            link.announce({
-                "kind": "opened", "rate_hz": station.rate_hz, "free_running": station.free_running,
-                "real_time_priority": priority, "virtual_time": bool(self._keep_up),
-            })  # fmt: skip
+            link.announce(
+                {
+                    "kind": "opened",
+                    "rate_hz": station.rate_hz,
+                    "free_running": station.free_running,
+                    "real_time_priority": priority,
+                    "virtual_time": bool(self._keep_up),
+                }
+            )
             reason = self._test(station, controller)
-        link.announce({
-            "kind": "end", "status": "aborted" if reason else "completed", "reason": reason,
-            "time_s": controller.ticks / station.rate_hz, "timing": self._timing.summary(), "valve": controller.valve_summary(),
-        })  # fmt: skip
+        link.announce(
+            {
+                "kind": "end",
+                "status": "aborted" if reason else "completed",
+                "reason": reason,
+                "time_s": controller.ticks / station.rate_hz,
+                "timing": self._timing.summary(),
+                "valve": controller.valve_summary(),
+            }
+        )
 
     def _test(self, station: Station, controller: Controller) -> str:
         beat = Beat(station, fast=bool(self._keep_up))

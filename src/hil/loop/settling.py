@@ -14,7 +14,7 @@ from hil.rig import Rig
 from physics.quantities import Array
 from physics.signals import fit_sine
 
-_ZEROED = ("level", "acceleration", "force", "frame")
+ZEROED = ("level", "acceleration", "force", "frame")
 _MOST_SAMPLES = 500
 _FLICKERS = 10
 _VALVE_NEAR = 0.05
@@ -107,14 +107,10 @@ class Settling:
             pass
         means = samples.mean(axis=0).tolist()
         means[1] = zero
-        self._station.zeros = [
-            mean if role in _ZEROED else 0.0 for role, mean in zip(self._roles, means, strict=True)
-        ]
+        self._station.zeros = [mean if role in ZEROED else 0.0 for role, mean in zip(self._roles, means, strict=True)]
         return {
-            "zeros": {role: mean for role, mean in zip(self._roles, means, strict=True) if role in _ZEROED},
-            "noisy_level": bool(
-                np.count_nonzero(np.diff(samples[:, 1])) > max(_FLICKERS * window_s, len(samples) / 5)
-            ),
+            "zeros": {role: mean for role, mean in zip(self._roles, means, strict=True) if role in ZEROED},
+            "noisy_level": bool(np.count_nonzero(np.diff(samples[:, 1])) > max(_FLICKERS * window_s, len(samples) / 5)),
             "settling_s": self._ticks * self._dt,
         }
 

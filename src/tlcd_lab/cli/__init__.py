@@ -34,9 +34,7 @@ def build_app() -> typer.Typer:
 
     register(app, *testing.COMMANDS, *reviewing.COMMANDS, *predicting.COMMANDS)
     register(calibrate, *calibrating.COMMANDS)
-    app.add_typer(
-        calibrate, name="calibrate", help="Find the natural frequency, the head loss, or a sensor's scale."
-    )
+    app.add_typer(calibrate, name="calibrate", help="Find the natural frequency, the head loss, or a sensor's scale.")
     return app
 
 

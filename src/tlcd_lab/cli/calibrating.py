@@ -30,11 +30,23 @@ def _reported(fit: "Fit", out: Path | None, figures: str) -> Result:
 
 
 def decay(
-    files: Files, column: o.Column = None, unit: o.Unit = None, length_m: Length = None, from_s: From = None, to_s: To = None,
-    area_ratio: AreaRatio = None, scale_uncertainty: ScaleDoubt = None, length_uncertainty_m: LengthDoubt = None,
-    dt_s: o.Dt = None, time_column: o.TimeColumn = None, time_unit: o.TimeUnit = None, decimal: o.Decimal = None,
-    sheet: o.Sheet = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    files: Files,
+    column: o.Column = None,
+    unit: o.Unit = None,
+    length_m: Length = None,
+    from_s: From = None,
+    to_s: To = None,
+    area_ratio: AreaRatio = None,
+    scale_uncertainty: ScaleDoubt = None,
+    length_uncertainty_m: LengthDoubt = None,
+    dt_s: o.Dt = None,
+    time_column: o.TimeColumn = None,
+    time_unit: o.TimeUnit = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Fit a free decay, which is found within the recording."""
     flags = {name: value for name, value in locals().items() if name not in ("files", "out", "figures")}
     from calibration.files import calibrate_decay
@@ -43,13 +55,25 @@ def decay(
 
 
 def forced(
-    files: Files, length_m: Length = None, horizontal_length_m: Horizontal = None, column: o.Column = None,
+    files: Files,
+    length_m: Length = None,
+    horizontal_length_m: Horizontal = None,
+    column: o.Column = None,
     table_column: Annotated[str | None, Option(help="The table's measured position or acceleration.")] = None,
-    unit: o.Unit = None, from_s: From = None, to_s: To = None, area_ratio: AreaRatio = None,
-    scale_uncertainty: ScaleDoubt = None, length_uncertainty_m: LengthDoubt = None, dt_s: o.Dt = None,
-    time_column: o.TimeColumn = None, time_unit: o.TimeUnit = None, decimal: o.Decimal = None, sheet: o.Sheet = None,
-    out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    unit: o.Unit = None,
+    from_s: From = None,
+    to_s: To = None,
+    area_ratio: AreaRatio = None,
+    scale_uncertainty: ScaleDoubt = None,
+    length_uncertainty_m: LengthDoubt = None,
+    dt_s: o.Dt = None,
+    time_column: o.TimeColumn = None,
+    time_unit: o.TimeUnit = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Fit the response to the measured table motion."""
     flags = {name: value for name, value in locals().items() if name not in ("files", "out", "figures")}
     from calibration.files import calibrate_forced
@@ -58,9 +82,13 @@ def forced(
 
 
 def rig(
-    rig_file: o.RigFile, out: o.Out = Path("calibration"), fast: o.Fast = False, yes: o.Yes = False, figures: o.Figures = "",
+    rig_file: o.RigFile,
+    out: o.Out = Path("calibration"),
+    fast: o.Fast = False,
+    yes: o.Yes = False,
+    figures: o.Figures = "",
     apply: Annotated[bool, Option("--apply", help="Name the new calibration in the rig file.")] = False,
-) -> Result:  # fmt: skip
+) -> Result:
     """Plan and run the tests that calibrate a whole rig."""
     from calibration.automatic import calibrate_rig
     from calibration.saving import apply_to_rig
@@ -83,14 +111,22 @@ def rig(
 
 
 def curve(
-    file: o.DataFile, length_m: Length = None, horizontal_length_m: Horizontal = None,
+    file: o.DataFile,
+    length_m: Length = None,
+    horizontal_length_m: Horizontal = None,
     table_amplitude_m: Annotated[float | None, Option(help="D, the table's amplitude.")] = None,
-    column: o.Column = None, unit: o.Unit = None,
+    column: o.Column = None,
+    unit: o.Unit = None,
     frequency_column: Annotated[str | None, Option(help="By name or number.")] = None,
     frequency_unit: Annotated[str | None, Option(help="Hz or rad/s, where the file states none.")] = None,
-    area_ratio: AreaRatio = None, scale_uncertainty: ScaleDoubt = None, length_uncertainty_m: LengthDoubt = None,
-    decimal: o.Decimal = None, sheet: o.Sheet = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    area_ratio: AreaRatio = None,
+    scale_uncertainty: ScaleDoubt = None,
+    length_uncertainty_m: LengthDoubt = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Wu's method: fit a table of frequency and amplitude, or a stepped sine."""
     from calibration.curve import fit_curve, read_points
     from calibration.known import Known
@@ -104,9 +140,7 @@ def curve(
         frequency_column,
         frequency_unit,
     )
-    fit = fit_curve(
-        points, Known(length_m, horizontal_length_m, area_ratio, scale_uncertainty, length_uncertainty_m)
-    )
+    fit = fit_curve(points, Known(length_m, horizontal_length_m, area_ratio, scale_uncertainty, length_uncertainty_m))
     result = {
         "natural_frequency_rad_s": fit.natural_frequency_rad_s,
         "head_loss": fit.head_loss,
@@ -116,11 +150,15 @@ def curve(
 
 
 def orifice(
-    file: o.DataFile, column: o.Column = None,
+    file: o.DataFile,
+    column: o.Column = None,
     ratio_column: Annotated[str | None, Option(help="The blocking ratio, by name or number.")] = None,
     unit: Annotated[str | None, Option(help="% where the ratios are in per cent.")] = None,
-    decimal: o.Decimal = None, sheet: o.Sheet = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Make a monotone, invertible orifice map from measured points."""
     from calibration.orifice import fit_orifice
     from calibration.saving import save_calibration
@@ -139,10 +177,15 @@ def orifice(
 
 
 def sensor(
-    file: o.DataFile, column: o.Column = None, unit: o.Unit = None,
+    file: o.DataFile,
+    column: o.Column = None,
+    unit: o.Unit = None,
     volts_column: Annotated[str | None, Option(help="By name or number.")] = None,
-    decimal: o.Decimal = None, sheet: o.Sheet = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Find an analog sensor's scale or curve, from its voltage at known levels."""
     from calibration.sensor import fit_sensor
     from formats.table import Reading

@@ -20,9 +20,11 @@ from physics.errors import InputError
 Result = dict[str, Any]
 BAD_INPUT, ABORTED, FAILED = 2, 3, 1
 _JSON = inspect.Parameter(
-    "as_json", inspect.Parameter.KEYWORD_ONLY, default=False,
+    "as_json",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
     annotation=Annotated[bool, typer.Option("--json", help="Print one JSON object.")],
-)  # fmt: skip
+)
 
 
 class Emitted:
@@ -69,8 +71,7 @@ def _lines(result: Result, indent: str = "") -> Iterator[str]:
         elif isinstance(first, dict) or dataclasses.is_dataclass(first):
             yield f"{indent}{label(key)}"
             yield from (
-                f"{indent}  {row}"
-                for row in _table([item if isinstance(item, dict) else vars(item) for item in value])
+                f"{indent}  {row}" for row in _table([item if isinstance(item, dict) else vars(item) for item in value])
             )
         elif isinstance(first, str | Path) or "\n" in shown(value):
             yield f"{indent}{label(key)}"
@@ -103,9 +104,7 @@ def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple
             return {"status": "aborted", "reason": str(error), "run_file": error.result.run_file}, ABORTED
         if os.environ.get("TLCD_LAB_DEBUG"):
             raise
-        return {
-            "error": f"{type(error).__name__}: {error}. Set TLCD_LAB_DEBUG=1 to see where this came from"
-        }, FAILED
+        return {"error": f"{type(error).__name__}: {error}. Set TLCD_LAB_DEBUG=1 to see where this came from"}, FAILED
     return result, ABORTED if result.get("status") == "aborted" else FAILED if "error" in result else 0
 
 
@@ -120,6 +119,10 @@ def register(app: typer.Typer, *commands: Callable[..., Result]) -> None:
                 say(f"warning: {warning}")
             if status:
                 say(f"error: {result['error']}" if "error" in result else f"aborted: {result['reason']}")
+            if status == ABORTED:
+                from hil.advice import advice
+
+                say(advice(result["reason"]))
             if as_json:
                 _emit(result)
             else:

@@ -17,12 +17,20 @@ Values = Annotated[str | None, Option(metavar="A,B or FROM:TO:STEP")]
 
 
 def record(
-    file: o.DataFile, unit: o.Unit = None, dt: o.Dt = None, channel: o.Channel = None, peak_g: o.PeakG = None,
-    time_scale: o.TimeScale = 1.0, time_column: o.TimeColumn = None, time_unit: o.TimeUnit = None,
-    decimal: o.Decimal = None, sheet: o.Sheet = None,
+    file: o.DataFile,
+    unit: o.Unit = None,
+    dt: o.Dt = None,
+    channel: o.Channel = None,
+    peak_g: o.PeakG = None,
+    time_scale: o.TimeScale = 1.0,
+    time_column: o.TimeColumn = None,
+    time_unit: o.TimeUnit = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
     spectrum: Annotated[bool, Option("--spectrum", help="Also give the response spectrum at 5 % damping.")] = False,
-    out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Read a ground motion, scale it, and show its response spectrum."""
     from formats.ground_motion import read_ground_motions
     from formats.table import Reading
@@ -39,8 +47,7 @@ def record(
         from physics.spectrum import SPECTRUM_PERIODS_S, response_spectrum
 
         columns = {
-            f"channel_{k}_m_s2": response_spectrum(motion, SPECTRUM_PERIODS_S)
-            for k, motion in enumerate(motions, 1)
+            f"channel_{k}_m_s2": response_spectrum(motion, SPECTRUM_PERIODS_S) for k, motion in enumerate(motions, 1)
         }
         result["spectrum"] = [
             {"period_s": t, **{n: v[k] for n, v in columns.items()}} for k, t in enumerate(SPECTRUM_PERIODS_S)
@@ -53,13 +60,21 @@ def record(
 
 
 def simulate(
-    model: ModelFile, file: RecordFile = None, peak_g: o.PeakG = None, unit: o.Unit = None, dt: o.Dt = None,
-    channel: o.Channel = None, time_scale: o.TimeScale = 1.0,
+    model: ModelFile,
+    file: RecordFile = None,
+    peak_g: o.PeakG = None,
+    unit: o.Unit = None,
+    dt: o.Dt = None,
+    channel: o.Channel = None,
+    time_scale: o.TimeScale = 1.0,
     vertical: Annotated[Path | None, Option(metavar="FILE", help="A vertical record, scaled as the other is.")] = None,
     vertical_channel: o.Channel = None,
     vertical_peak_g: Annotated[float | None, Option(help="Or scaled to this peak.")] = None,
-    base_m_s2: Base = None, force_n: Force = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    base_m_s2: Base = None,
+    force_n: Force = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Compute a model with and without its dampers, under a record or a sine."""
     from design import simulation
     from design.frequency_response import FrequencyResponse, SineLoad, frequency_response
@@ -92,24 +107,32 @@ def simulate(
 
 def design(
     model: ModelFile,
-    method: Annotated[str, Option(help="den_hartog, sadek, sadek_multiple, state_space, shiri or direct.")] = "den_hartog",
+    method: Annotated[
+        str, Option(help="den_hartog, sadek, sadek_multiple, state_space, shiri or direct.")
+    ] = "den_hartog",
     mass_ratio: Annotated[float | None, Option(help="Liquid over modal mass. [default: 0.02]")] = None,
     length_ratio: Annotated[float | None, Option(help="B / L. [default: 0.8]")] = None,
     floor: Annotated[int | None, Option(help="By default the top.")] = None,
     mode: Annotated[int | None, Option(help="The mode to calm. [default: 1]")] = None,
     groups: Annotated[int | None, Option(help="Differently tuned groups.")] = None,
     count: Annotated[int | None, Option(help="Tubes in each group.")] = None,
-    file: RecordFile = None, peak_g: o.PeakG = None, unit: o.Unit = None, dt: o.Dt = None, channel: o.Channel = None,
-    base_m_s2: Base = None, force_n: Force = None,
+    file: RecordFile = None,
+    peak_g: o.PeakG = None,
+    unit: o.Unit = None,
+    dt: o.Dt = None,
+    channel: o.Channel = None,
+    base_m_s2: Base = None,
+    force_n: Force = None,
     vertical_g: Annotated[float | None, Option(help="The peak vertical acceleration, for the cut-off damping.")] = None,
     leg_angle_deg: Annotated[float | None, Option(help="From the horizontal. [default: 90]")] = None,
     density_kg_m3: Annotated[float | None, Option(help="[default: 1000]")] = None,
     length_m: Annotated[float | None, Option(help="A sealed tube of this length.")] = None,
     gas_height_m: Annotated[float | None, Option(help="Its chamber's height, to solve for the pressure.")] = None,
     gas_pressure_pa: Annotated[float | None, Option(help="Its pressure, to solve for the height.")] = None,
+    sweep: Annotated[bool, Option("--sweep", help="Also give the peak indices over mass and length ratio.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a model file, a rig file and a report here.")] = None,
     figures: o.Figures = "",
-) -> Result:  # fmt: skip
+) -> Result:
     """Design dampers for a model's structure."""
     flags = {name: value for name, value in locals().items() if value is not None}
     from design.methods import Brief, design_dampers
@@ -120,20 +143,15 @@ def design(
 
     brief = checked(Brief, {name: flags[name] for name in Brief.model_fields if name in flags}, "design")
     result = design_dampers(
-        load_model(model).structure, brief, file and load_record(file, channel=channel, unit=unit, dt_s=dt)
+        load_model(model).structure, brief, load_record(file, channel=channel, unit=unit, dt_s=dt) if file else None
     )
+    summary = result.summary() | ({"sweep": result.sweep()} if sweep else {})
     if out is None:
-        return result.summary()
+        return summary
     from reports.prediction import design_page
 
-    sweep = result.sweep()
     files = {"model_file": save_model(result, out / "model.toml"), "rig_file": save_rig(result, out / "rig.toml")}
-    return (
-        result.summary()
-        | {"sweep": sweep}
-        | files
-        | o.saved(design_page(result, sweep), out / "design.html", figures)
-    )
+    return summary | files | o.saved(design_page(result), out / "design.html", figures)
 
 
 def _values(name: str, text: str) -> list[float]:
@@ -152,11 +170,18 @@ def _values(name: str, text: str) -> list[float]:
 
 def study(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="A folder of ground motions.")],
-    periods_s: Values = None, mass_ratios: Values = None, damping_ratios: Values = None, length_ratios: Values = None,
-    frequency_ratios: Values = None, head_losses: Values = None,
+    periods_s: Values = None,
+    mass_ratios: Values = None,
+    damping_ratios: Values = None,
+    length_ratios: Values = None,
+    frequency_ratios: Values = None,
+    head_losses: Values = None,
     peak_g: Annotated[float, Option(help="Every record is scaled to this.")] = 0.25,
-    unit: o.Unit = None, dt: o.Dt = None, out: o.ReportOut = None, figures: o.Figures = "",
-) -> Result:  # fmt: skip
+    unit: o.Unit = None,
+    dt: o.Dt = None,
+    out: o.ReportOut = None,
+    figures: o.Figures = "",
+) -> Result:
     """Mean response ratios over many records. The defaults are Sadek's ranges and rules."""
     flags = dict(locals())
     from design.study import Ranges, read_folder, run_study

@@ -23,9 +23,12 @@ def report(run: RunFile, out: Beside = None, figures: Figures = "") -> Result:
 
 
 def export(
-    run: RunFile, out: Annotated[Path | None, Option(metavar="DIR", help="By default, beside the run.")] = None,
-    kinds: Annotated[str, Option("--format", metavar="csv,mat,pdf,svg,png", help="Data formats, or figure formats.")] = "csv",
-) -> Result:  # fmt: skip
+    run: RunFile,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default, beside the run.")] = None,
+    kinds: Annotated[
+        str, Option("--format", metavar="csv,mat,pdf,svg,png", help="Data formats, or figure formats.")
+    ] = "csv",
+) -> Result:
     """Write a run's channels as CSV or .mat, or its figures as PDF, SVG or PNG."""
     from formats.run_file import read_run
     from reports.run import export_run
@@ -46,8 +49,10 @@ def tracking(
     file: DataFile,
     target_column: Annotated[str | None, Option(help="What was wanted.")] = None,
     column: Annotated[str | None, Option(help="What was measured.")] = None,
-    dt: Dt = None, time_column: TimeColumn = None, time_unit: TimeUnit = None,
-) -> Result:  # fmt: skip
+    dt: Dt = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+) -> Result:
     """Measure a table's lag and error, in a run file or any table."""
     from calibration.table_response import file_tracking
     from formats.table import Reading

@@ -44,9 +44,13 @@ def gui(
 
 def check(
     rig: Annotated[Path | None, Argument(metavar="[RIG]", help="Without one, only list what is attached.")] = None,
-    move: Annotated[bool, Option("--move", help="Also make a small move, to check signs, scales and the delay.")] = False,
-    out: Out = Path("runs"), fast: Fast = False, yes: Yes = False,
-) -> Result:  # fmt: skip
+    move: Annotated[
+        bool, Option("--move", help="Also make a small move, to check signs, scales and the delay.")
+    ] = False,
+    out: Out = Path("runs"),
+    fast: Fast = False,
+    yes: Yes = False,
+) -> Result:
     """List devices, open the rig's, and show their readings and the loop's timing."""
     from hil.inspection import attached, listen, small_move
     from hil.rig import load_rig
@@ -73,16 +77,24 @@ def check(
 
 
 def run(
-    rig: RigFile, test: TestFile, out: Out = Path("runs"), fast: Fast = False, yes: Yes = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only predict the test, and hold it against the limits.")] = False,
-    correct: Annotated[int, Option(min=0, max=20, help="Repeat a record this often, correcting its drive each time.")] = 0,
+    rig: RigFile,
+    test: TestFile,
+    out: Out = Path("runs"),
+    fast: Fast = False,
+    yes: Yes = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only predict the test, and hold it against the limits.")
+    ] = False,
+    correct: Annotated[
+        int, Option(min=0, max=20, help="Repeat a record this often, correcting its drive each time.")
+    ] = 0,
     correct_from: Annotated[Path | None, Option(metavar="RUN", help="Correct the drive from this earlier run.")] = None,
-) -> Result:  # fmt: skip
+) -> Result:
     """Run a test, and record it."""
     from formats.run_file import read_run
     from hil.correction import run_corrected
     from hil.forecast import outlook
-    from hil.hybrid.evaluation import evaluate
+    from hil.hybrid.evaluation import criteria_of
     from hil.plan import make_plan
     from hil.rig import load_rig
     from hil.running import run_plan
@@ -97,25 +109,28 @@ def run(
     with operating(plan.rig, yes, what) as (operator, bar):
         bar.describe(plan.test.name)
         if correct or correct_from:
-            passes = run_corrected(plan, out, operator, correct, correct_from and read_run(correct_from), fast=fast)
+            passes = run_corrected(
+                plan, out, operator, correct, read_run(correct_from) if correct_from else None, fast=fast
+            )
             result = passes[-1].result
             extra["passes"] = [
-                {"run_file": each.result.run_file, **(vars(each.tracking) if each.tracking else {})}
-                for each in passes
+                {"run_file": each.result.run_file, **(vars(each.tracking) if each.tracking else {})} for each in passes
             ]
         else:
             result = run_plan(plan, out, operator, fast=fast)
-    if plan.test.hybrid and result.status == "completed" and result.table_time_s < 1800:
-        evaluation = evaluate(read_run(result.run_file))
-        extra["hybrid"] = evaluation and evaluation.criteria
+    if plan.test.hybrid and result.status == "completed":
+        extra["hybrid"] = criteria_of(result.run_file)
     return {**vars(result), **extra}
 
 
 def campaign(
-    rig: RigFile, matrix: Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file.")],
-    out: Out = Path("campaign"), fast: Fast = False, yes: Yes = False,
+    rig: RigFile,
+    matrix: Annotated[Path, Argument(metavar="CAMPAIGN", help="The campaign file.")],
+    out: Out = Path("campaign"),
+    fast: Fast = False,
+    yes: Yes = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only check the tests, and give the table time.")] = False,
-) -> Result:  # fmt: skip
+) -> Result:
     """Run a matrix of tests. Run it again to resume."""
     from hil import campaign as campaigns
     from hil.rig import load_rig

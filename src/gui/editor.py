@@ -1,0 +1,128 @@
+"""One settings file: its form, with open, save and the recent files."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QMenu, QPushButton, QWidget
+
+from formats.settings import Section, SettingsError, read_toml
+from formats.toml_edit import save_toml
+from gui.bench import Bench
+from gui.form import Form, Values
+from gui.widgets import button, choose_file, column, row, scrolled, text
+from hil import examples
+from physics.errors import InputError
+
+_RECENT = 8
+
+
+class Editor(QWidget):
+    """`settings` is what the form describes, or None while it has an error.
+
+    An example has no `path` until it is saved.
+    """
+
+    changed = Signal()
+
+    def __init__(
+        self,
+        bench: Bench,
+        kind: str,
+        section: type[Section],
+        check: Callable[[Values, Path], Any],
+        samples: list[str],
+    ) -> None:
+        super().__init__()
+        self._bench, self._kind, self._check, self._samples = bench, kind, check, samples
+        self.path: Path | None = None
+        self.settings: Any = None
+        self._name, self._saved = "", ""
+        self.form, self._title, self._menu = Form(section, {}), text(role="figure", wrap=False), QMenu(self)
+        self._title.setMinimumWidth(60)
+        self.open_button, self.save_button = QPushButton("Open"), button("Save", self.save)
+        self.open_button.setMenu(self._menu)
+        self._menu.aboutToShow.connect(self._fill_menu)
+        everything = QCheckBox("All settings")
+        everything.toggled.connect(self.form.show_all)
+        self.form.edited.connect(self._edited)
+        tools = row(self.open_button, self.save_button, button("Save as…", self._save_as), None, everything)
+        self.setLayout(layout := column(self._title, tools, scrolled(self.form)))
+        layout.setContentsMargins(0, 0, 0, 0)
+        self.open(examples.FOLDER / f"{samples[0]}.toml")
+
+    @property
+    def location(self) -> Path:
+        return self.path or Path(self._name).absolute()
+
+    @property
+    def is_modified(self) -> bool:
+        return repr(self.form.values) != self._saved
+
+    def recent(self) -> list[str]:
+        return [name for name in str(self._bench.settings.value(f"recent/{self._kind}", "")).split("\n") if name]
+
+    def _fill_menu(self) -> None:
+        self._menu.clear()
+        self._menu.addAction(
+            "File…",
+            lambda: self.try_open(choose_file(self, f"Open a {self._kind}", self.location.parent, "*.toml")),
+        )
+        for title, paths in (
+            ("Recent", map(Path, self.recent())),
+            ("Examples", (examples.FOLDER / f"{n}.toml" for n in self._samples)),
+        ):
+            self._menu.addSection(title)
+            for path in paths:
+                name = f"Example: {path.stem}" if title == "Examples" else str(path).replace("&", "&&")
+                self._menu.addAction(name, partial(self.try_open, path))
+
+    def open(self, path: Path) -> None:
+        self.form.values = read_toml(path)
+        self._settle(path)
+        self.form.rebuild()
+
+    def try_open(self, path: Path | None) -> None:
+        try:
+            if path:
+                self.open(path)
+        except InputError as error:
+            self._bench.complain(error)
+
+    def _settle(self, path: Path) -> None:
+        self._name, self._saved = path.name, repr(self.form.values)
+        self.path = None if path.parent == examples.FOLDER else path.absolute()
+        if self.path:
+            names = list(dict.fromkeys([str(self.path), *self.recent()]))[:_RECENT]
+            self._bench.settings.setValue(f"recent/{self._kind}", "\n".join(names))
+
+    def save(self, path: Path | None = None) -> None:
+        if not (path := path or self.path):
+            self._save_as()
+            return
+        try:
+            self.form.values = save_toml(path, self.form.values, self.location.parent)
+        except InputError as error:
+            self._bench.complain(error)
+            return
+        self._settle(path)
+        self.form.rebuild()
+        self._bench.tell(f"Saved {path}")
+
+    def _save_as(self) -> None:
+        if path := choose_file(self, f"Save the {self._kind}", self.location, "*.toml", save=True):
+            self.save(path)
+
+    def _edited(self) -> None:
+        self.settings, problems = None, {}
+        try:
+            self.settings = self._check(self.form.values, self.location)
+        except InputError as error:
+            problems = error.problems if isinstance(error, SettingsError) else {"": str(error)}
+        self.form.show_problems(problems)
+        self._title.setText(
+            f"{self._kind.capitalize()}: {self._name}{'' if self.path else ' (example)'}{' •' * self.is_modified}"
+        )
+        self.changed.emit()

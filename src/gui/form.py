@@ -1,0 +1,205 @@
+"""A form for any settings table, built from its types. Each error shows beside its field."""
+
+import tomllib
+from collections.abc import Callable
+from contextlib import suppress
+from html import escape
+from typing import Any
+
+import tomlkit
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QVBoxLayout, QWidget
+
+from formats.labels import label
+from formats.schema import Key, keys_of
+from formats.settings import Section
+from gui.widgets import text
+
+Values = dict[str, Any]
+_ALWAYS_SHOWN = {
+    "amplitude_m",
+    "frequency_hz",
+    "duration_s",
+    "blocking_ratio",
+    "damping_ratio",
+    "peak_g",
+    "file",
+    "method",
+    "mass_ratio",
+    "length_ratio",
+    "start_hz",
+    "stop_hz",
+    "steps",
+    "scale_per_v",
+    "mass_kg",
+    "stiffness_n_m",
+    "hybrid",
+    "calibration",
+}
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_written, value)) + "]"
+    return tomlkit.item(value).as_string()
+
+
+def _text_of(value: Any) -> str:
+    return "" if value in (None, [], {}) else value if isinstance(value, str) else _written(value)
+
+
+def _parsed(key: Key, words: str) -> Any:
+    """What was typed, as TOML would read it. What it cannot read is left as text, for the checks to refuse."""
+    if key.kind == "text":
+        return words
+    with suppress(ValueError, RecursionError):
+        bare = (
+            key.kind == "list"
+            and not words.startswith(("[", "{"))
+            and ("," in words or not isinstance(key.default, float))
+        )
+        return tomllib.loads(f"value = [{words}]" if bare else f"value = {words}")["value"]
+    with suppress(ValueError):
+        return float(words)
+    return words
+
+
+class Form(QWidget):
+    """Edits `values` in place. Keys that are at their default stay out of sight until all are asked for."""
+
+    edited = Signal()
+
+    def __init__(self, section: type[Section], values: Values) -> None:
+        super().__init__()
+        self._section, self.values, self._show_all = section, values, False
+        self.fields: dict[str, Any] = {}
+        self.errors: dict[str, QLabel] = {}
+        self._layout, self._body = QVBoxLayout(self), QWidget()
+        self._layout.setContentsMargins(0, 0, 4, 0)
+        self._layout.addWidget(self._body)
+        self._layout.addStretch()
+        self.rebuild()
+
+    def show_all(self, wanted: bool) -> None:
+        self._show_all = wanted
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        old, self._body, self.fields, self.errors = self._body, QWidget(), {}, {}
+        rows = self._rows(self._body, "")
+        rows.setContentsMargins(0, 0, 0, 0)
+        self._add_keys(rows, self._section, lambda: self.values, self.values, "")
+        self._layout.replaceWidget(old, self._body)
+        old.hide()
+        old.deleteLater()
+        self.edited.emit()
+
+    def show_problems(self, problems: dict[str, str]) -> None:
+        """Each goes to its own field, or else to the nearest table that holds it."""
+        found: dict[str, list[str]] = {}
+        for key, message in problems.items():
+            place = max((p for p in self.errors if not p or key == p or key.startswith((p + ".", p + "["))), key=len)
+            found.setdefault(place, []).append(message if place == key else f"{key}: {message}")
+        for place, widget in self.errors.items():
+            widget.setText("\n".join(f"⚠ {message}" for message in found.get(place, ())))
+            widget.parentWidget().layout().setRowVisible(widget, place in found)  # type: ignore[union-attr]
+
+    def _rows(self, holder: QWidget, path: str) -> QFormLayout:
+        rows = QFormLayout(holder)
+        rows.setVerticalSpacing(4)
+        rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self._add_error(rows, path)
+        return rows
+
+    def _add_error(self, rows: QFormLayout, path: str) -> None:
+        self.errors[path] = error = text(role="error")
+        rows.addRow(error)
+        rows.setRowVisible(error, False)
+
+    def _restructured(self) -> None:
+        QTimer.singleShot(0, self, self.rebuild)  # Not at once: the widget that asks is about to be replaced.
+
+    def _add_keys(
+        self, rows: QFormLayout, section: type[Section], table: Callable[[], Values], now: Values, path: str
+    ) -> None:
+        """`now` is the table as it stands. `table` gives it for writing, and creates it if it is absent."""
+        for key in keys_of(section):
+            usual = (
+                key.required
+                or key.name in now
+                or key.name in _ALWAYS_SHOWN
+                or (key.variants and key.variants.key and key.default)
+            )
+            if not (usual or self._show_all) or len(key.options) == 1:
+                continue
+            if key.variants:
+                rows.addRow(self._group(key, table, now.get(key.name), path + key.name))
+            else:
+                self.fields[path + key.name] = field = self._field(key, table, now.get(key.name))
+                field.setToolTip(f"<b>{key.name}</b><br>{escape(key.description)}")
+                rows.addRow(text(label(key.name), wrap=False), field)
+                self._add_error(rows, path + key.name)
+
+    def _group(self, key: Key, parent: Callable[[], Values], now: Any, path: str) -> QGroupBox:
+        assert key.variants is not None
+        chooser, sections = key.variants.key, key.variants.sections
+        self.fields[path] = group = QGroupBox(label(key.name))
+        rows, present = self._rows(group, path), isinstance(now, dict)
+
+        def table() -> Values:
+            return parent().setdefault(key.name, {})
+
+        def switch(on: bool) -> None:
+            table() if on else parent().pop(key.name, None)
+            self._restructured()
+
+        if key.default is None and not key.required:
+            group.setCheckable(True)
+            group.setChecked(present)
+            group.toggled.connect(switch)
+            if not present:
+                rows.addRow(text(key.description or "Tick to add.", "hint"))
+                return group
+        now = now if present else {}
+        named = str(now.get(chooser, next(iter(sections))))
+        variant = named if named in sections else list(sections)[-1 if ":" in named else 0]
+
+        def choose(name: str) -> None:
+            known = sections[name].model_fields
+            parent()[key.name] = {k: v for k, v in table().items() if k in known} | {chooser: known[chooser].default}
+            self._restructured()
+
+        if chooser:
+            self.fields[f"{path}.{chooser}"] = choice = QComboBox(focusPolicy=Qt.FocusPolicy.StrongFocus)
+            choice.addItems(list(sections))
+            choice.setCurrentText(variant)
+            choice.currentTextChanged.connect(choose)
+            rows.addRow(text(label(chooser), wrap=False), choice)
+        self._add_keys(rows, sections[variant], table, now, path + ".")
+        return group
+
+    def _field(self, key: Key, table: Callable[[], Values], value: Any) -> QWidget:
+        def store(new: Any) -> None:
+            table().pop(key.name, None) if new is None else table().update({key.name: new})
+            self.edited.emit()
+
+        shown = key.default if value is None else value
+        if key.kind == "switch":
+            box = QCheckBox()
+            box.setChecked(bool(shown))
+            box.toggled.connect(store)
+            return box
+        if key.kind == "choice":
+            choice = QComboBox()
+            choice.addItems([str(option) for option in key.options])
+            choice.setCurrentText(str(shown))
+            choice.currentIndexChanged.connect(lambda index: store(key.options[index]))
+            return choice
+        line = QLineEdit(
+            _text_of(value), placeholderText="required" if key.required else _text_of(key.default) or "optional"
+        )
+        line.setMaxLength(2**20)
+        line.textChanged.connect(lambda words: store(_parsed(key, words.strip()) if words.strip() else None))
+        return line

@@ -1,0 +1,172 @@
+"""Review: the runs in a folder, several overlaid, exported or reported."""
+
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtWidgets import QAbstractItemView, QComboBox, QWidget
+
+from formats.run_file import Run, read_run, runs_in
+from gui import theme
+from gui.bench import Bench
+from gui.widgets import Records, add_plot, button, choose_folder, column, open_outside, panel, row, split, text
+from physics.quantities import Array
+from physics.signals import extremes
+from reports.run import EXPORT_FORMATS, export_run, run_page
+
+_POINTS, _MOST_OVERLAID = 2500, 6
+
+
+class LongTrace:
+    """Keeps coarser copies that hold every peak, so that any view is drawn from a few thousand points."""
+
+    def __init__(self, time_s: Array, values: Array) -> None:
+        self._levels = [(time_s, values)]
+        while len(values) > 8 * _POINTS:
+            kept = extremes(values, len(values) // 8)
+            time_s, values = time_s[kept], values[kept]
+            self._levels.append((time_s, values))
+
+    def between(self, start_s: float, stop_s: float) -> tuple[Array, Array]:
+        for time, values in self._levels:
+            first, last = np.searchsorted(time, (start_s, stop_s))
+            if last - first <= 8 * _POINTS:
+                break
+        part = slice(max(first - 1, 0), last + 1)
+        kept = extremes(values[part], _POINTS)
+        return time[part][kept], values[part][kept]
+
+
+def _load(paths: list[Path], channel: str) -> list[tuple[Run, LongTrace]]:
+    runs = [read_run(path, only=("time", channel)) for path in paths]
+    return [(run, LongTrace(run["time"], run[channel])) for run in runs if channel in run.channels and run.samples]
+
+
+class ReviewView(QWidget):
+    def __init__(self, bench: Bench, calibrate: Callable[[Path], None]) -> None:
+        super().__init__()
+        self._bench, self._runs = bench, list[Run]()
+        self.traces: list[tuple[Any, LongTrace]] = []
+        self.folder_name, self.table = text(role="hint"), Records()
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.table.itemSelectionChanged.connect(self._selected)
+        self.channel, self.kind = QComboBox(minimumContentsLength=18), QComboBox()
+        self.channel.activated.connect(self._overlay)
+        self.kind.addItems(EXPORT_FORMATS)
+        self.export_button, self.report_button = (
+            button("Export as", self._export),
+            button("Open the report", self._report, "primary"),
+        )
+        self.fit_button = button("Calibrate from it", lambda: calibrate(self._chosen()[0].path))
+        view = pg.GraphicsLayoutWidget()
+        self.plot = add_plot(view, "Choose one or more runs", "Time (s)")
+        self.plot.legend.setColumnCount(1)
+        self.plot.setMouseEnabled(y=False)
+        self.plot.sigXRangeChanged.connect(self._redraw)
+        folder = button(
+            "Folder…",
+            lambda: self.set_folder(choose_folder(self, "The folder for runs", bench.folder)),
+            tip="New runs go here too.",
+        )
+        left = panel(
+            row(folder, button("Refresh", self.refresh), None),
+            self.folder_name,
+            self.table,
+            text("Hold Ctrl or Shift to overlay several.", "hint"),
+        )
+        tools = row(
+            text("Channel", wrap=False),
+            self.channel,
+            None,
+            self.fit_button,
+            self.export_button,
+            self.kind,
+            self.report_button,
+        )
+        self.setLayout(column(split("review", [left, panel(tools, view)], [470, 860])))
+        bench.recorded.connect(self.refresh)
+        self._selected()
+        self.refresh()
+
+    def set_folder(self, folder: Path | None) -> None:
+        if folder:
+            self._bench.folder = folder
+            self._bench.settings.setValue("folder", str(folder))
+            self.refresh()
+
+    def refresh(self) -> None:
+        folder = self._bench.folder
+        self.folder_name.setText(str(folder))
+        self._bench.in_background("listing", lambda: runs_in(folder)[::-1], self._listed)
+
+    def _listed(self, runs: list[Run]) -> None:
+        self.table.clearSelection()
+        self._runs = runs
+        self.table.show_records(
+            [
+                {
+                    "test": run.setup["test"]["name"],
+                    "started": run.started[:19].replace("T", " "),
+                    "length_s": round(run.samples / run.rate_hz),
+                    "status": run.status,
+                }
+                for run in runs
+            ]
+        )
+
+    def _chosen(self) -> list[Run]:
+        return [self._runs[index.row()] for index in self.table.selectionModel().selectedRows()]
+
+    def _selected(self) -> None:
+        chosen, current = self._chosen(), self.channel.currentText() or "level"
+        for widget in (self.export_button, self.report_button, self.fit_button):
+            widget.setEnabled(bool(chosen))
+        self.channel.clear()
+        self.channel.addItems(list(dict.fromkeys(name for run in chosen for name in run.units if name != "time")))
+        self.channel.setCurrentText(current if self.channel.findText(current) >= 0 else "level")
+        self._overlay()
+
+    def _overlay(self) -> None:
+        paths, channel = [run.path for run in self._chosen()[:_MOST_OVERLAID]], self.channel.currentText()
+
+        def show(loaded: list[tuple[Run, LongTrace]]) -> None:
+            self.plot.clear()
+            self.traces = [
+                (self.plot.plot(pen=theme.pen(colour), name=escape(run.path.stem)), trace)
+                for (run, trace), colour in zip(loaded, theme.TRACES, strict=False)
+            ]
+            if loaded:
+                unit = loaded[0][0].units[channel]
+                self.plot.setLabel("left", escape(f"{channel} ({unit})" if unit else channel))
+                self.plot.setXRange(0, max(run.samples / run.rate_hz for run, _ in loaded), padding=0.01)
+                self._redraw()
+
+        self._bench.in_background("overlay", lambda: _load(paths, channel), show)
+
+    def _redraw(self) -> None:
+        for curve, trace in self.traces:
+            curve.setData(*trace.between(*self.plot.viewRange()[0]))
+
+    def _export(self) -> None:
+        paths, kind = [run.path for run in self._chosen()], self.kind.currentText()
+        self._bench.tell("Exporting…")
+        self._bench.in_background(
+            "export",
+            lambda: [file for path in paths for file in export_run(read_run(path), path.parent, [kind])],
+            lambda files: self._bench.tell(
+                f"Wrote {len(files)} file(s), the first of them {files[0]}" if files else "Nothing to export."
+            ),
+        )
+
+    def _report(self) -> None:
+        path = self._chosen()[0].path
+
+        def done(report: Path) -> None:
+            self._bench.tell(f"Wrote {report}")
+            open_outside(report)
+
+        self._bench.tell("Drawing the report…")
+        self._bench.in_background("report", lambda: run_page(read_run(path)).save(path.with_suffix(".html")), done)

@@ -1,0 +1,158 @@
+"""Small pieces that every view is built from. Whatever they show is plain text, never markup."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import Qt, QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QFileDialog,
+    QFrame,
+    QGroupBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QMessageBox,
+    QPushButton,
+    QScrollArea,
+    QSplitter,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from formats.labels import label, shown
+
+Part = QWidget | QLayout | None
+"""None is stretch."""
+
+
+def text(words: str = "", role: str = "", *, wrap: bool = True) -> QLabel:
+    widget = QLabel(words, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    widget.setProperty("role", role)
+    return widget
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    widget.setProperty("role", role)
+    widget.style().unpolish(widget)
+    widget.style().polish(widget)
+
+
+def button(words: str, action: Callable[[], object], role: str = "", tip: str = "") -> QPushButton:
+    widget = QPushButton(words)
+    widget.setProperty("role", role)
+    widget.setToolTip(tip)
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+def _fill(layout: QBoxLayout, parts: Sequence[Part]) -> Any:
+    for part in parts:
+        if part is None:
+            layout.addStretch()
+        elif isinstance(part, QLayout):
+            layout.addLayout(part)
+        else:
+            layout.addWidget(part, int(isinstance(part, pg.GraphicsLayoutWidget | QScrollArea | QSplitter)))
+    return layout
+
+
+def row(*parts: Part) -> QHBoxLayout:
+    return _fill(QHBoxLayout(), parts)
+
+
+def column(*parts: Part) -> QVBoxLayout:
+    return _fill(QVBoxLayout(), parts)
+
+
+def panel(*parts: Part, title: str = "") -> QWidget:
+    widget = QGroupBox(title) if title else QWidget()
+    widget.setLayout(layout := column(*parts))
+    if not title:
+        layout.setContentsMargins(0, 0, 0, 0)
+    return widget
+
+
+def scrolled(widget: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+    area.setWidget(widget)
+    return area
+
+
+def split(name: str, parts: Sequence[QWidget], sizes: Sequence[int]) -> QSplitter:
+    """Side by side. The window remembers the sizes by name."""
+    splitter = QSplitter(objectName=name, childrenCollapsible=False, handleWidth=10)
+    for part in parts:
+        splitter.addWidget(part)
+    splitter.setSizes(list(sizes))
+    splitter.setStretchFactor(list(sizes).index(max(sizes)), 1)
+    return splitter
+
+
+def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_to: Any = None) -> Any:
+    plot = view.addPlot(row=len(view.ci.items), col=0, enableMenu=False)
+    plot.addLegend(offset=(-4, 1), colCount=4, verSpacing=-8)
+    plot.setLabel("left", left)
+    plot.setLabel("bottom", bottom)
+    plot.showLabel("bottom", bool(bottom))
+    plot.getAxis("left").setWidth(58)
+    for side in ("left", "bottom"):
+        plot.getAxis(side).enableAutoSIPrefix(False)
+    plot.setXLink(linked_to)
+    return plot
+
+
+class Records(QTableWidget):
+    """A read-only table."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setAlternatingRowColors(True)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(22)
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+
+    def show_records(self, records: Sequence[Mapping[str, object]]) -> None:
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        self.setColumnCount(len(keys))
+        self.setRowCount(len(records))
+        self.setHorizontalHeaderLabels([label(key) for key in keys])
+        for at, record in enumerate(records):
+            for place, key in enumerate(keys):
+                self.setItem(at, place, QTableWidgetItem(shown(record.get(key))))
+        self.resizeColumnsToContents()
+
+
+def confirm(parent: QWidget, title: str, question: str) -> bool:
+    choices = QMessageBox.StandardButton
+    box = QMessageBox(QMessageBox.Icon.Warning, title, question, choices.Yes | choices.Cancel, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setDefaultButton(choices.Cancel)
+    answer = box.exec()
+    box.deleteLater()
+    return answer == choices.Yes
+
+
+def choose_file(parent: QWidget, title: str, start: Path, kinds: str = "", *, save: bool = False) -> Path | None:
+    name, _ = (QFileDialog.getSaveFileName if save else QFileDialog.getOpenFileName)(parent, title, str(start), kinds)
+    return Path(name) if name else None
+
+
+def choose_folder(parent: QWidget, title: str, start: Path) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(start))
+    return Path(name) if name else None
+
+
+def open_outside(path: Path) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
