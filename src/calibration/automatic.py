@@ -1,4 +1,4 @@
-"""`calibrate rig`: short bursts near resonance at each opening, fitted together, and a closed-loop test of the result."""
+"""`calibrate rig`: a short burst at each opening, one fit of them all, and a closed-loop test of the result."""
 
 import math
 from collections.abc import Callable
@@ -148,7 +148,7 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
 
 
 def _verification_plan(rig: Rig) -> Plan:
-    """A damping ratio and an amplitude that put the valve between the calibrated openings, in the middle of its range."""
+    """A damping ratio and an amplitude that put the valve in mid-range, between the calibrated openings."""
     damper, (low, high) = rig.model(), rig.valve.blocking_range
     omega, loss = (
         damper.natural_frequency_rad_s,

@@ -50,7 +50,8 @@ def _joint(singles: Sequence[Solution]) -> Solution:
     shared = np.median([single.values[:FIRST_LOSS] for single in singles], axis=0)
     losses = [singles[groups.index(group)].values[FIRST_LOSS] for group in range(max(groups) + 1)]
     start = np.concatenate([shared, losses, *(single.values[FIRST_LOSS + 1 :] for single in singles)])
-    return solve(replace(singles[0].problem, segments=segments, groups=groups), start)
+    viscous = any(single.problem.viscous for single in singles)
+    return solve(replace(singles[0].problem, segments=segments, groups=groups, viscous=viscous), start)
 
 
 def _decay_segment(recording: Recording, start_s: float | None, stop_s: float | None) -> tuple[Segment, float]:

@@ -93,7 +93,7 @@ def _fit_warnings(solution: Solution, index: int) -> list[str]:
         warnings.append(
             f"{name}: the valve moved, so the head loss is that at its typical opening of "
             f"{segment.blocking_ratio:.3f}, "
-            "and rests on the shape of the rig's orifice map"
+            "and rests on the rig's own viscous damping and the shape of its orifice map"
         )
     return warnings
 

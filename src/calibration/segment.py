@@ -139,7 +139,7 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
 def unbroken(recording: Recording, frequency_rad_s: float) -> list[Recording]:
     """The stretches between gaps too long for the table's motion to be bridged. Those under a cycle are dropped."""
     period, steps = math.tau / frequency_rad_s, np.diff(recording.time_s)
-    edges = np.r_[0, np.flatnonzero(steps > max(period / 4, 3 * np.median(steps))) + 1, len(recording.time_s)]
+    edges = np.r_[0, np.flatnonzero(steps > max(period / 4, 3 * float(np.median(steps)))) + 1, len(recording.time_s)]
     parts = [recording.keep(slice(*pair)) for pair in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
     long = [part for part in parts if len(part.time_s) >= 12 and np.ptp(part.time_s) >= period]
     return sorted(sorted(long, key=lambda part: -len(part.time_s))[:40], key=lambda part: part.time_s[0]) or [recording]

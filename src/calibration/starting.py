@@ -1,6 +1,7 @@
 """Fitting one segment with no starting guess."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from physics.signals import fit_sine
 _SMOOTHING = POINTS_PER_CYCLE / 16
 
 
-def _regression(segment: Segment, coupling: float) -> tuple[float, float, float]:
-    """ω, ζ and q from the equation itself, which is linear in them once the level is smoothed and differentiated."""
+def _regression(segment: Segment, coupling: float) -> tuple[float, float]:
+    """ω and q from the equation itself, which is linear in them once the level is smoothed and differentiated."""
     from scipy.ndimage import gaussian_filter1d
 
     y, forcing = (gaussian_filter1d(v, _SMOOTHING, mode="nearest") for v in (segment.on_grid(), segment.loads[0]))
@@ -25,10 +26,10 @@ def _regression(segment: Segment, coupling: float) -> tuple[float, float, float]
     sizes = np.abs(terms).max(axis=0) + 1e-300
     wanted = -np.gradient(velocity, segment.step_s) - coupling * forcing
     stiffness, loss, _ = np.linalg.lstsq(terms / sizes, wanted[inner])[0] / sizes
-    return math.sqrt(max(stiffness, 0.0)), 0.0, max(loss, 0.0)
+    return math.sqrt(max(stiffness, 0.0)), max(loss, 0.0)
 
 
-def _start(segment: Segment, omega: float, viscous: float, loss: float, *, forced: bool) -> Array:
+def _start(segment: Segment, omega: float, loss: float, viscous: float, *, forced: bool) -> Array:
     count = max(int(np.searchsorted(segment.time_s, (0.25 if forced else 1.0) * math.tau / omega)), 6)
     time, level = segment.time_s[:count], segment.level[:count]
     if forced:
@@ -45,15 +46,19 @@ def fit_segment(segment: Segment, template: Absorber, near_rad_s: float, *, quad
     forced, size = bool(template.coupling), max(float(np.ptp(segment.level)), 1e-30)
     window = (30 if forced else 5) * math.tau / near_rad_s
     head = segment.first(window)
-    omega, viscous, loss = _regression(head, template.coupling)
-    guesses = [(near_rad_s, 0.0, 0.3 / size if quadratic else 0.0)]
+    omega, loss = _regression(head, template.coupling)
+    guesses = [(near_rad_s, 0.3 / size if quadratic else 0.0)]
     if near_rad_s / 2.5 < omega < 2.5 * near_rad_s:
-        guesses.append((omega, viscous, loss if quadratic else 0.0))
-    problem = Problem([head], [0], template, quadratic=quadratic)
-    best = min((solve(problem, _start(head, *guess, forced=forced), 15) for guess in guesses), key=Solution.rms)
+        guesses.append((omega, loss if quadratic else 0.0))
+    # A valve law can make the orifice act just like viscosity, so with a moving valve ζ stays as the rig has it.
+    problem = Problem([head], [0], template, viscous=segment.loss_shape is None, quadratic=quadratic)
+    viscous = template.viscous_damping_ratio
+    best = min(
+        (solve(problem, _start(head, *guess, viscous, forced=forced), 15) for guess in guesses), key=Solution.rms
+    )
     while True:
         window *= 4
         head = segment.first(window)
-        best = solve(Problem([head], [0], template, quadratic=quadratic), best.values)
+        best = solve(replace(problem, segments=[head]), best.values)
         if head is segment:
             return best

@@ -208,12 +208,12 @@ def _buildable(brief: Brief, absorber: Absorber, stroke_m: float, peak_g: float)
 
 
 def design_dampers(settings: StructureSettings, brief: Brief, motion: GroundMotion | None = None) -> Design:
-    """The design is then checked on the nonlinear model: under the earthquake where there is one, else under the sine."""
+    """The design is then checked on the nonlinear model: under the earthquake if there is one, else the sine."""
     structure = settings.build()
     floor = brief.floor or structure.floors
     if floor > structure.floors or brief.mode > len(structure.mass):
         raise InputError(
-            f"the structure has {structure.floors} floor(s) and {len(structure.mass)} mode(s). Check floor and mode"
+            f"the structure has {structure.floors} floor(s) and {len(structure.mass)} mode(s) to choose from"
         )
     if structure.modes().mass_at(floor, brief.mode) > 1e4 * structure.modes().mass_at(structure.floors, 1):
         raise InputError(f"floor {floor} hardly moves in mode {brief.mode}, so a damper there cannot calm it")

@@ -105,6 +105,11 @@ class Hardware(Document):
             raise ValueError(
                 f"limits.level_m: is past the {room:g} m that the legs allow (found {self.limits.level_m})"
             )
+        for axis, shaker in (("table", self.table), ("vertical", self.vertical)):
+            if isinstance(shaker, settings.NiTable):
+                reach = shaker.output_range_v * abs(shaker.output_m_per_v)
+                if self.limits.of(axis)[0] > reach * (1 + 1e-9):
+                    raise ValueError(f"limits.{axis}_stroke_m: is past the {reach:g} m that the output can command")
         if self.vertical and self.vertical.kind != "position":
             raise ValueError('vertical.kind: must be "position": only the table\'s amplitude can be levelled')
         for name in self.extra:

@@ -48,5 +48,5 @@ def shown(value: object) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(shown, value))
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {shown(item)}" for key, item in value.items())
+        return ", ".join(f"{key} = {shown(item)}" for key, item in value.items() if shown(item))
     return "" if value is None else value.as_posix() if isinstance(value, Path) else str(value)

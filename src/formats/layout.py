@@ -145,7 +145,9 @@ def _name_columns(layout: Layout, above: list[Row], sample: list[Row], spaced: b
         wordy = any(cells.number(cell, layout.decimal) is None for cell in named)
         if wordy and len(named) >= max(count - 1, min(count, 2)) and not any(row[layout.width + 1 :]):
             candidates.append(row)
-    names, units = candidates[-1] if candidates else [], [""]
+    # With no row that names nearly every column, the last may still be a header with too few names.
+    fallback = above[-1] if above and sum(map(bool, above[-1])) > 1 and not spaced and len(above[-1]) < count else []
+    names, units = candidates[-1] if candidates else fallback, [""]
     for before, row in zip(candidates, candidates[1:], strict=False):  # noqa: RUF007
         if sum(find_unit(cell) is not None or cell[:1] in "([" for cell in row if cell) > sum(map(bool, row)) / 2:
             names, units = before, row

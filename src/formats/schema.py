@@ -14,7 +14,7 @@ class Key:
     description: str
     required: bool
     default: Any
-    kind: Literal["table", "choice", "switch", "text", "list", "number"]
+    kind: Literal["table", "tables", "choice", "switch", "text", "list", "number"]
     options: tuple[Any, ...] = ()
     """Of a choice."""
     variants: Choices | None = None
@@ -29,7 +29,9 @@ def keys_of(section: type[Section]) -> list[Key]:
         tables = [part for part in parts if isinstance(part, type) and issubclass(part, Section)]
         kind: Any = "number"
         options, variants = (), None
-        if origins & {list, tuple, dict}:
+        if list in origins and tables:
+            kind, variants = "tables", Choices("", {"": tables[0]})
+        elif origins & {list, tuple, dict}:
             kind = "list"
         elif tables:
             kind, variants = (

@@ -21,7 +21,7 @@ from formats.toml_edit import relative
 from gui import theme
 from gui.bench import Bench
 from gui.editor import Editor
-from gui.file_choices import FileChoices
+from gui.file_choices import FileChoices, in_form_terms
 from gui.jobs import explain
 from gui.widgets import (
     Records,
@@ -147,7 +147,7 @@ class CalibrateView(QWidget):
             curve.clear()
         self.region.setVisible(not data)
         self.results.show_records([])
-        self.notes.setText(message)
+        self.notes.setText(in_form_terms(message))
         self._enable()
 
     def _loaded(self, recording: Recording) -> None:

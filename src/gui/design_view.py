@@ -75,7 +75,7 @@ class DesignView(QWidget):
         self.results.setFixedHeight(190)
         view = pg.GraphicsLayoutWidget()
         plots = (
-            add_plot(view, "Steady amplitude (m)", "Frequency (Hz)"),
+            add_plot(view, "Steady (m)", "Frequency (Hz)"),
             add_plot(view, "Top floor (m)", "Time (s)"),
         )
         self._curves = [
@@ -87,7 +87,7 @@ class DesignView(QWidget):
             lambda: self.study(choose_folder(self, "A folder of ground motions", Path())),
         )
         middle = panel(
-            row(text("Brief", "figure"), None, everything),
+            row(text("What to design", "figure", wrap=False), None, everything),
             scrolled(self.request),
             row(self.design_button, self.simulate_button),
             study,

@@ -1,5 +1,6 @@
 """The answers to whatever a recording leaves open, as the command line's flags give them."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -22,12 +23,18 @@ _COMBOS = {
     "decimal": ("Decimal mark", [_FROM_FILE, ".", ","]),
 }
 _LINES = {
-    "dt_s": "Time step, dt (s)",
+    "dt_s": "Time step (s)",
     "sheet": "Sheet",
     "length_m": "Length L (m)",
     "horizontal_length_m": "Horizontal B (m)",
     "blocking_ratio": "Opening λ",
 }
+
+
+def in_form_terms(message: str) -> str:
+    """A question about a file, with each flag of the command line replaced by its field here."""
+    titles = {name: title for name, (title, _) in _COMBOS.items()} | _LINES | {"dt": _LINES["dt_s"]}
+    return re.sub(r"--([a-z-]+)", lambda flag: f"“{titles.get(flag[1].replace('-', '_'), flag[1])}”", message)
 
 
 class FileChoices(QWidget):

@@ -3,17 +3,19 @@
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
+from functools import partial
 from html import escape
 from typing import Any
 
 import tomlkit
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QVBoxLayout, QWidget
 
 from formats.labels import label
 from formats.schema import Key, keys_of
 from formats.settings import Section
-from gui.widgets import text
+from gui.widgets import Choice, button, text
 
 Values = dict[str, Any]
 _ALWAYS_SHOWN = {
@@ -22,7 +24,8 @@ _ALWAYS_SHOWN = {
     "duration_s",
     "blocking_ratio",
     "damping_ratio",
-    "peak_g",
+    "excitation.peak_g",
+    "dampers",
     "file",
     "method",
     "mass_ratio",
@@ -64,6 +67,12 @@ def _parsed(key: Key, words: str) -> Any:
     with suppress(ValueError):
         return float(words)
     return words
+
+
+def _caption(key: str) -> QLabel:
+    caption = text(label(key), wrap=False)
+    caption.setMinimumWidth(158)
+    return caption
 
 
 class Form(QWidget):
@@ -129,18 +138,40 @@ class Form(QWidget):
             usual = (
                 key.required
                 or key.name in now
-                or key.name in _ALWAYS_SHOWN
+                or {key.name, path + key.name} & _ALWAYS_SHOWN
                 or (key.variants and key.variants.key and key.default)
             )
             if not (usual or self._show_all) or len(key.options) == 1:
                 continue
-            if key.variants:
+            if key.kind == "tables":
+                self._add_list(rows, key, table, now.get(key.name), path + key.name)
+            elif key.variants:
                 rows.addRow(self._group(key, table, now.get(key.name), path + key.name))
             else:
                 self.fields[path + key.name] = field = self._field(key, table, now.get(key.name))
                 field.setToolTip(f"<b>{key.name}</b><br>{escape(key.description)}")
-                rows.addRow(text(label(key.name), wrap=False), field)
+                rows.addRow(_caption(key.name), field)
                 self._add_error(rows, path + key.name)
+
+    def _add_list(self, rows: QFormLayout, key: Key, parent: Callable[[], Values], now: Any, path: str) -> None:
+        assert key.variants is not None
+        entries = [entry for entry in now if isinstance(entry, dict)] if isinstance(now, list) else []
+        name = label(key.name).removesuffix("s")
+
+        def replace(new: list[Values]) -> None:
+            parent()[key.name] = new
+            self._restructured()
+
+        for at, entry in enumerate(entries):
+            rows.addRow(group := QGroupBox(f"{name} {at + 1}"))
+            inner = self._rows(group, f"{path}[{at + 1}]")
+            self._add_keys(
+                inner, key.variants.sections[""], partial(entries.__getitem__, at), entry, f"{path}[{at + 1}]."
+            )
+            inner.addRow("", button("Remove", partial(replace, entries[:at] + entries[at + 1 :])))
+        rows.addRow(
+            button(f"Add a {name.lower()}", lambda: replace([*entries, deepcopy(entries[-1]) if entries else {}]))
+        )
 
     def _group(self, key: Key, parent: Callable[[], Values], now: Any, path: str) -> QGroupBox:
         assert key.variants is not None
@@ -172,11 +203,11 @@ class Form(QWidget):
             self._restructured()
 
         if chooser:
-            self.fields[f"{path}.{chooser}"] = choice = QComboBox(focusPolicy=Qt.FocusPolicy.StrongFocus)
+            self.fields[f"{path}.{chooser}"] = choice = Choice()
             choice.addItems(list(sections))
             choice.setCurrentText(variant)
             choice.currentTextChanged.connect(choose)
-            rows.addRow(text(label(chooser), wrap=False), choice)
+            rows.addRow(_caption(chooser), choice)
         self._add_keys(rows, sections[variant], table, now, path + ".")
         return group
 
@@ -192,14 +223,14 @@ class Form(QWidget):
             box.toggled.connect(store)
             return box
         if key.kind == "choice":
-            choice = QComboBox()
+            choice = Choice()
             choice.addItems([str(option) for option in key.options])
             choice.setCurrentText(str(shown))
             choice.currentIndexChanged.connect(lambda index: store(key.options[index]))
             return choice
-        line = QLineEdit(
-            _text_of(value), placeholderText="required" if key.required else _text_of(key.default) or "optional"
-        )
+        line = QLineEdit(placeholderText="required" if key.required else _text_of(key.default) or "optional")
         line.setMaxLength(2**20)
+        line.setText(_text_of(value))
+        line.setCursorPosition(0)
         line.textChanged.connect(lambda words: store(_parsed(key, words.strip()) if words.strip() else None))
         return line

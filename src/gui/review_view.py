@@ -31,10 +31,11 @@ class LongTrace:
             self._levels.append((time_s, values))
 
     def between(self, start_s: float, stop_s: float) -> tuple[Array, Array]:
-        for time, values in self._levels:
-            first, last = np.searchsorted(time, (start_s, stop_s))
-            if last - first <= 8 * _POINTS:
-                break
+        fine_enough = (
+            level for level in self._levels if np.ptp(np.searchsorted(level[0], (start_s, stop_s))) <= 8 * _POINTS
+        )
+        time, values = next(fine_enough, self._levels[-1])
+        first, last = np.searchsorted(time, (start_s, stop_s))
         part = slice(max(first - 1, 0), last + 1)
         kept = extremes(values[part], _POINTS)
         return time[part][kept], values[part][kept]
@@ -63,7 +64,8 @@ class ReviewView(QWidget):
         self.fit_button = button("Calibrate from it", lambda: calibrate(self._chosen()[0].path))
         view = pg.GraphicsLayoutWidget()
         self.plot = add_plot(view, "Choose one or more runs", "Time (s)")
-        self.plot.legend.setColumnCount(1)
+        self.plot.legend.setColumnCount(3)
+        self.plot.layout.setContentsMargins(1, 32, 6, 1)
         self.plot.setMouseEnabled(y=False)
         self.plot.sigXRangeChanged.connect(self._redraw)
         folder = button(

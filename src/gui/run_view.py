@@ -42,7 +42,8 @@ class RunView(QWidget):
         self.queue.hide()
         self.procedures = Procedures(bench, self.queue, self.fast.isChecked)
 
-        view = pg.GraphicsLayoutWidget(minimumHeight=130)
+        view = pg.GraphicsLayoutWidget()
+        view.setMinimumHeight(130)
         self._response = add_plot(view, "Amplitude (mm)", "Frequency (Hz)")
         self._theory = self._response.plot(pen=theme.pen(theme.GREY), name="theory")
         self.points = self._response.plot(pen=None, symbol="o", symbolSize=7, symbolBrush=theme.ORANGE, symbolPen=None)

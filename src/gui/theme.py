@@ -15,7 +15,7 @@ _LIGHT = {
     "AlternateBase": "#f6f8fa",
     "Button": "#fbfcfd",
     "text": "#1d2329",
-    "dim": "#79828c",
+    "dim": "#656e78",
 }
 _DARK = {
     "Window": "#23272d",
@@ -23,14 +23,20 @@ _DARK = {
     "AlternateBase": "#20242a",
     "Button": "#343a42",
     "text": "#e4e8ec",
-    "dim": "#8b949e",
+    "dim": "#9aa3ad",
 }
 _SHEET = """
 QGroupBox {{ font-weight: 600; border: 1px solid {line}; border-radius: 6px; margin-top: 10px; padding-top: 8px; }}
 QGroupBox::title {{ subcontrol-origin: margin; left: 8px; padding: 0 4px; }}
-QTabBar::tab {{ padding: 7px 22px; }}
+QTabWidget::pane {{ border: 0; border-top: 1px solid {line}; }}
+QTabBar::tab {{ padding: 7px 22px; border: 0; border-bottom: 3px solid transparent; font-weight: 600; color: {dim}; }}
+QTabBar::tab:selected {{ border-bottom-color: #2f8fd0; color: {text}; }}
+QTableView::item, QHeaderView::section {{ padding: 0 6px; }}
+QCheckBox::indicator:unchecked, QGroupBox::indicator:unchecked {{ width: 11px; height: 11px; background: {Base};
+    border: 1px solid {dim}; }}
 QPushButton {{ padding: 5px 12px; }}
-QPushButton[role=primary]:enabled {{ background: #0b67a8; color: white; font-weight: 600; border-radius: 4px; padding: 7px 14px; }}
+QPushButton[role=primary]:enabled {{ background: #0b67a8; color: white; font-weight: 600; border-radius: 4px;
+    padding: 7px 14px; }}
 QPushButton[role=stop] {{ background: #c62828; color: white; font-size: 17px; font-weight: 700; border-radius: 6px;
     min-width: 150px; min-height: 34px; }}
 QPushButton[role=stop]:pressed {{ background: #8e1b1b; }}

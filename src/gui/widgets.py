@@ -6,10 +6,11 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtGui import QDesktopServices, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
+    QComboBox,
     QFileDialog,
     QFrame,
     QGroupBox,
@@ -80,14 +81,16 @@ def panel(*parts: Part, title: str = "") -> QWidget:
 
 
 def scrolled(widget: QWidget) -> QScrollArea:
-    area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
     area.setWidget(widget)
     return area
 
 
 def split(name: str, parts: Sequence[QWidget], sizes: Sequence[int]) -> QSplitter:
     """Side by side. The window remembers the sizes by name."""
-    splitter = QSplitter(objectName=name, childrenCollapsible=False, handleWidth=10)
+    splitter = QSplitter(childrenCollapsible=False, handleWidth=10)
+    splitter.setObjectName(name)
     for part in parts:
         splitter.addWidget(part)
     splitter.setSizes(list(sizes))
@@ -97,7 +100,10 @@ def split(name: str, parts: Sequence[QWidget], sizes: Sequence[int]) -> QSplitte
 
 def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_to: Any = None) -> Any:
     plot = view.addPlot(row=len(view.ci.items), col=0, enableMenu=False)
-    plot.addLegend(offset=(-4, 1), colCount=4, verSpacing=-8)
+    legend = plot.addLegend(colCount=4, verSpacing=-8)
+    legend.setParentItem(plot)  # Into a strip above the traces.
+    legend.anchor((1, 0), (1, 0), offset=(0, -9))
+    plot.layout.setContentsMargins(1, 14, 6, 1)
     plot.setLabel("left", left)
     plot.setLabel("bottom", bottom)
     plot.showLabel("bottom", bool(bottom))
@@ -106,6 +112,13 @@ def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_
         plot.getAxis(side).enableAutoSIPrefix(False)
     plot.setXLink(linked_to)
     return plot
+
+
+class Choice(QComboBox):
+    """Leaves the wheel to the form around it, so that scrolling never changes a driver."""
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
 
 
 class Records(QTableWidget):
@@ -120,7 +133,6 @@ class Records(QTableWidget):
         self.setWordWrap(False)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
-        self.horizontalHeader().setStretchLastSection(True)
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
 
     def show_records(self, records: Sequence[Mapping[str, object]]) -> None:
@@ -131,7 +143,9 @@ class Records(QTableWidget):
         for at, record in enumerate(records):
             for place, key in enumerate(keys):
                 self.setItem(at, place, QTableWidgetItem(shown(record.get(key))))
+        self.horizontalHeader().setStretchLastSection(False)
         self.resizeColumnsToContents()
+        self.horizontalHeader().setStretchLastSection(True)
 
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:

@@ -89,7 +89,7 @@ def excitation_samples(plan: Plan) -> tuple[float, Array, Array, float]:
                 shorter["drive_s"] = min(settings.drive_s, 0.9 * longest)
             values = _sample(make_program(settings.model_copy(update=shorter), centre, None, dt, []), dt)
             duration = settings.duration_s
-    heights = np.zeros(len(values))
+    heights: Array = np.zeros(len(values))
     if vertical:
         heights = _sample(vertical_program(vertical, centre, plan.waveforms.get("vertical"), dt, len(values) * dt), dt)
     return dt, values, heights, duration

@@ -59,9 +59,8 @@ class Rig(Hardware):
         return orifice_map(self.calibrated.head_loss or "wu")
 
     def frame_structure(self) -> Structure | None:
-        return self.frame and oscillator(
-            self.frame.mass_kg, math.tau * self.frame.frequency_hz, self.frame.damping_ratio
-        )
+        frame = self.frame
+        return oscillator(frame.mass_kg, math.tau * frame.frequency_hz, frame.damping_ratio) if frame else None
 
     @property
     def level_delay_s(self) -> float:

@@ -42,7 +42,7 @@ def _band(frequency_hz: Array, low_hz: float, high_hz: float) -> Array:
 
 
 def synthetic_earthquake(seed: int = 1, duration_s: float = 30.0, peak_g: float = 0.3) -> GroundMotion:
-    """Seeded noise with a Kanai-Tajimi spectrum for firm ground (2.5 Hz, damping 0.6), which builds up and dies away."""
+    """Seeded noise with a Kanai-Tajimi spectrum (2.5 Hz, damping 0.6), which builds up and dies away."""
     dt = 0.01
     time = np.arange(round(duration_s / dt)) * dt
     part = time / duration_s

@@ -50,7 +50,7 @@ class Daq(Hub):
         self._channels: dict[str, list[str]] = {"ai": [], "ao": []}
         self._watchdog: Any = None
         self._writing, self._single_point, self._block = False, False, 1
-        self._sampled_at = self._fed_at = math.nan
+        self._period, self._sampled_at, self._fed_at = 1 / rate_hz, math.nan, math.nan
         self.inputs: list[float] = []
         self.outputs: list[float] = []
 

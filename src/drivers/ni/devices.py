@@ -57,9 +57,9 @@ class _Shaker(_Input):
 
     def write(self, value: float) -> None:
         volts = value / self._m_per_v
-        if not abs(volts) <= self._most:
+        if not abs(volts) <= self._most * (1 + 1e-6):
             raise DeviceFault(f"{self._key}: a command of {volts:.3g} V is outside output_range_v")
-        self._daq.outputs[self._output] = volts
+        self._daq.outputs[self._output] = min(max(volts, -self._most), self._most)
 
 
 class _Valve(Device):

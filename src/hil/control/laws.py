@@ -1,6 +1,7 @@
 """Valve laws. Each turns the state into the head loss δ that it wants; the valve's range is applied afterwards."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -44,16 +45,12 @@ Law = Callable[[LawState], float]
 
 
 def _fixed(context: LawContext, settings: test_file.Fixed) -> Law:
-    openings = [(-math.inf, settings.blocking_ratio), *sorted(settings.schedule)]
-    latest_first = [(start, context.orifice.head_loss(ratio)) for start, ratio in reversed(openings)]
-
-    def law(state: LawState) -> float:
-        for start, head_loss in latest_first:
-            if state.time_s >= start:
-                break
-        return head_loss
-
-    return law
+    schedule = sorted(settings.schedule)
+    starts = [start for start, _ in schedule]
+    losses = [
+        context.orifice.head_loss(ratio) for ratio in (settings.blocking_ratio, *(ratio for _, ratio in schedule))
+    ]
+    return lambda state: losses[bisect_right(starts, state.time_s)]
 
 
 def _target_damping(context: LawContext, settings: test_file.TargetDamping) -> Law:

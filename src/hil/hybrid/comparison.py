@@ -61,7 +61,8 @@ def compare_laws(rig: Rig, test: test_file.Test, out: Path, operator: Operator, 
         raise InputError("excitation.kind: a stepped sine waits on the response, so it differs by law. Use a sweep")
     check_permission(rig, operator, fast=fast)
     rows: list[dict[str, Any]] = []
-    time, traces = np.empty(0), dict[str, Array]()
+    time: Array = np.empty(0)
+    traces = {}
     for plan in _best_plans(make_plan(rig, test)):
         run = read_run(completed(run_plan(plan, out, operator, fast=fast)).run_file)
         if (result := evaluate(run)) is None:

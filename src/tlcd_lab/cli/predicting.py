@@ -88,9 +88,11 @@ def simulate(
     if file:
         raw = load_record(file, channel=channel, unit=unit, dt_s=dt)
         motion = raw.scaled(peak_g, time_scale)
-        upward = vertical and load_record(vertical, channel=vertical_channel, unit=unit, dt_s=dt).scaled(
-            vertical_peak_g, time_scale
-        )
+        upward = None
+        if vertical:
+            upward = load_record(vertical, channel=vertical_channel, unit=unit, dt_s=dt).scaled(
+                vertical_peak_g, time_scale
+            )
         if upward and vertical_peak_g is None and peak_g:
             upward = upward.times(motion.peak_m_s2 / raw.peak_m_s2)
         result = simulation.simulate(loaded, motion, upward)

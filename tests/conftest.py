@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("PYTEST_QT_API", "pyside6")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+_PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QApplication([])"]
+QT_STARTS = subprocess.run(_PROBE, capture_output=True).returncode == 0
+pytest_plugins = ["pytestqt.plugin"] if QT_STARTS else []
+collect_ignore = [] if QT_STARTS else ["gui/test_window.py"]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if not QT_STARTS:
+        terminalreporter.write_line("The window's tests were skipped: Qt's system libraries are missing.")
+
+
+@pytest.fixture(autouse=True)
+def own_rig_locks(tmp_path_factory, monkeypatch):
+    """Tests that run side by side use the same device names, so each keeps its locks apart."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("locks")))
+    monkeypatch.setenv("TMPDIR", tempfile.tempdir)
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data files in ../shared/data are not here")
+    return folder
