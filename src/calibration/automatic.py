@@ -182,8 +182,7 @@ def calibrate_rig(
     recordings: list[Recording] = []
 
     def burst(opening: float, least_loss: float, cycles: int) -> None:
-        if not rig.has_valve and not rig.is_simulated:
-            operator.fit_plate(opening)
+        operator.fit_plate(rig, opening)
         results.append(completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast)))
         run = read_run(results[-1].run_file)
         recordings.append(from_run(run).keep(slice(0, int(cycles * math.tau / omega * run.rate_hz))))

@@ -16,6 +16,10 @@ FREE = Absorber(mass_kg=1.0, natural_frequency_rad_s=1.0, coupling=0.0)
 _FEWEST_SWINGS = 3
 
 
+def no_decay(recording: Recording) -> InputError:
+    return InputError(f"{recording.path}: no decaying oscillation was found. Check --column, or give --from and --to")
+
+
 def _swings(recording: Recording, omega: float) -> tuple[Array, Array, float]:
     """The time of each turning point, half the travel from it to the next, and the noise on that."""
     from scipy.ndimage import gaussian_filter1d
@@ -55,9 +59,7 @@ def find_decay(recording: Recording) -> tuple[float, float | None]:
     times, sizes, noise = _swings(recording, omega)
     period = math.tau / omega
     if len(sizes) < 2 or np.max(sizes) < 8 * noise:
-        raise InputError(
-            f"{recording.path}: no decaying oscillation was found. Check --column, or give --from and --to"
-        )
+        raise no_decay(recording)
     first, last = _longest_fall(times, sizes, noise, period)
     stop = None
     if len(sizes) > last + 1 and (regrown := np.flatnonzero(sizes[last + 1 :] > 2 * sizes[last] + 8 * noise)).size:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.cleaning import cleaned
-from calibration.decay_window import FREE, find_decay
+from calibration.decay_window import FREE, find_decay, no_decay
 from calibration.known import Known, complete_known, forced_template
 from calibration.recording import Recording
 from calibration.result import Fit, judge
@@ -89,6 +89,9 @@ def fit_decay(
         fit_segment(segment, template, omega)
         for segment, omega in (_decay_segment(r, start_s, stop_s) for r in recordings)
     ]
+    for single in singles:
+        if single.rms() > 0.9 * np.std((segment := single.problem.segments[0]).level):
+            raise no_decay(segment.recording)
     return judge(_joint(singles), known, recordings)
 
 

@@ -18,7 +18,9 @@ _MOST_POINTS = 2**23
 
 
 def dominant_frequency(time_s: Array, values: Array) -> float:
-    """In rad/s, among those with a cycle or more in the record. Rates are compared, so that drift does not win."""
+    """In rad/s, among those with a cycle or more in the record. The tallest peak that is a resonance."""
+    from scipy.signal import find_peaks
+
     step = max(float(np.median(np.diff(time_s))), (time_s[-1] - time_s[0]) / 2**22)
     if not step > 0:
         raise InputError("the recording's times do not advance")
@@ -28,12 +30,13 @@ def dominant_frequency(time_s: Array, values: Array) -> float:
     even -= np.linspace(even[: len(even) // 10 + 1].mean(), even[-len(even) // 10 :].mean(), len(even))
     size = 2 ** math.ceil(math.log2(len(even)) + (2 if len(even) < 2**18 else 0))
     spectrum, frequency = np.abs(np.fft.rfft(even, size)), math.tau * np.fft.rfftfreq(size, step)
-    # A step or a drift falls as 1/ω. Weighting by ω flattens it, and the noise floor is taken off first.
-    weighted = np.maximum(spectrum - 5 * np.median(spectrum), 0) * np.minimum(
-        frequency, 40 * frequency[max(int(np.argmax(spectrum)), 1)]
-    )
-    weighted[frequency < math.tau / (len(even) * step)] = 0
-    return float(frequency[np.argmax(weighted)] if weighted.any() else frequency[max(int(np.argmax(spectrum)), 1)])
+    spectrum[frequency < math.tau / (len(even) * step)] = 0
+    # A step, a hold or a drift falls as 1/ω. Times ω it is flat, and only a true resonance stands out of it.
+    rate = spectrum * frequency
+    peaks = find_peaks(spectrum)[0]
+    tallest = peaks[np.argsort(-spectrum[peaks])[:200]].tolist() or [int(np.argmax(spectrum))]
+    standing = (at for at in tallest if rate[at] > 3.5 * np.median(rate[at // 3 : 3 * at + 1]))
+    return float(frequency[max(next(standing, max(tallest[:5], key=lambda at: rate[at])), 1)])
 
 
 @dataclass(frozen=True)

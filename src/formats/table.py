@@ -163,6 +163,8 @@ class Table:
                 f"{self.path}: states no time step. Give it in seconds with --dt"
                 + (f", or give --time-column one of {_listed(self.columns)}" if len(self.columns) > 1 else "")
             )
+        if len(candidates) > 1:  # A duration, such as a delay, is in seconds too, but does not run on.
+            candidates = [time for time in candidates if np.mean(np.diff(time.values) > 0) > 0.5] or candidates
         if len(candidates) > 1:
             raise InputError(f"{self.path}: which column is time? Give --time-column one of {_listed(candidates)}")
         time = self._seconds(candidates[0], reading)

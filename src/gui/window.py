@@ -95,7 +95,7 @@ class Window(QWidget):
     def _frame(self) -> None:
         self.bench.pulse()
         self.run.frame()
-        if self._closing and not self.bench.operator:
+        if self._closing and not self.bench.operator and not self._is_writing():
             self.close()
 
     def _tell(self, message: str, bad: bool) -> None:
@@ -115,6 +115,9 @@ class Window(QWidget):
         """The window goes once the table is at rest and the file is whole."""
         self.bench.stop(reason)
         self._closing = True
+
+    def _is_writing(self) -> bool:
+        return self.bench.jobs.is_busy("export") or self.bench.jobs.is_busy("report")
 
     def _may_discard_edits(self) -> bool:
         edited = [
@@ -137,6 +140,10 @@ class Window(QWidget):
                 and confirm(self, "A test is running", "Stop the rig, and close?")
             ):
                 self.stop_and_close("stopped by closing the window")
+            return
+        if self._is_writing():
+            event.ignore()
+            self._closing = True
             return
         settings = self.bench.settings
         settings.setValue("geometry", self.saveGeometry())

@@ -104,8 +104,8 @@ def run_campaign(
             rig = entry.plan.rig
             check_permission(rig, operator, fast=fast)
             starting(index)
-            if not (rig.has_valve or rig.is_simulated) and entry.blocking_ratio != fitted:
-                operator.fit_plate(fitted := entry.blocking_ratio)
+            if entry.blocking_ratio != fitted:
+                operator.fit_plate(rig, fitted := entry.blocking_ratio)
             entry.run_file = completed(run_plan(entry.plan, out, operator, fast=fast)).run_file
 
 

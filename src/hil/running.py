@@ -60,7 +60,10 @@ class Operator:
         """Ask for another `amplitude`, `frequency_hz` or `valve` table. An unsafe one gives a `rejected` event."""
         self.changes.append(values)
 
-    def fit_plate(self, blocking_ratio: float) -> None:
+    def fit_plate(self, rig: Rig, blocking_ratio: float) -> None:
+        """Where the rig has plates. A simulated one changes its own if there is nobody to ask."""
+        if rig.has_valve or (rig.is_simulated and self.ask is None):
+            return
         if self.ask is None:
             raise InputError("this rig has plates, which someone must change: run it from a terminal or the window")
         if not self.ask(f"Fit the plate with blocking ratio {blocking_ratio:g}"):

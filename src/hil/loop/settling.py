@@ -16,8 +16,29 @@ from physics.signals import fit_sine
 
 ZEROED = ("level", "acceleration", "force", "frame")
 _MOST_SAMPLES = 500
-_FLICKERS = 10
 _VALVE_NEAR = 0.05
+
+
+class _Flicker:
+    """Whether a reading at rest is so lively that half a second without a change could only be a fault."""
+
+    def __init__(self, dt_s: float) -> None:
+        self._dt, self._values = dt_s, set[float]()
+        self._last = self._change = self._held_s = self._longest_s = 0.0
+        self._reversals = 0
+
+    def add(self, value: float) -> None:
+        change, self._last = value - self._last, value
+        self._held_s = 0.0 if change else self._held_s + self._dt
+        self._longest_s = max(self._longest_s, self._held_s)
+        self._values.add(value)
+        if change:
+            self._reversals += change * self._change < 0
+            self._change = change
+
+    @property
+    def is_noise(self) -> bool:
+        return len(self._values) >= 5 and self._reversals >= 10 and self._longest_s <= 0.06
 
 
 class Settling:
@@ -64,9 +85,11 @@ class Settling:
         """Means of neighbouring ticks, few enough to be looked at between two ticks."""
         size = math.ceil(seconds / self._dt / _MOST_SAMPLES)
         sums = np.zeros((math.ceil(seconds / self._dt / size), len(self._roles)))
+        self._flicker = _Flicker(self._dt)
         for row in sums:
             for _ in range(size):
-                row += self._tick()
+                row += (readings := self._tick())
+                self._flicker.add(readings[1])
         return sums / size
 
     def run(self, opening: float) -> Event:
@@ -110,7 +133,7 @@ class Settling:
         self._station.zeros = [mean if role in ZEROED else 0.0 for role, mean in zip(self._roles, means, strict=True)]
         return {
             "zeros": {role: mean for role, mean in zip(self._roles, means, strict=True) if role in ZEROED},
-            "noisy_level": bool(np.count_nonzero(np.diff(samples[:, 1])) > max(_FLICKERS * window_s, len(samples) / 5)),
+            "noisy_level": self._flicker.is_noise,
             "settling_s": self._ticks * self._dt,
         }
 

@@ -63,5 +63,6 @@ def operating(rig: "Rig | None", yes: bool, what: str) -> Iterator[tuple["Operat
                 raise InputError("not confirmed, so nothing has moved")
             yes = True
         operator = Operator(confirmed=yes, watch=lambda update: bar.advance(update.progress, update.time_left_s))
-        operator.ask = lambda instruction: bar.confirm(f"{instruction}. Ready?")
+        if at_terminal or (rig and not rig.is_simulated):
+            operator.ask = lambda instruction: bar.confirm(f"{instruction}. Ready?")
         yield operator, bar

@@ -1,0 +1,289 @@
+"""The operator's journeys, by clicks and keys, against the real loop process."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, QSettings, Qt, QTimer, QUrl
+from PySide6.QtGui import QDropEvent
+from PySide6.QtWidgets import QApplication, QMessageBox
+from pytest import approx
+
+from formats.run_file import read_run, runs_in
+from gui import widgets
+from gui.window import Window
+from hil.rig import load_rig
+from tests import reference
+from tests.calibration.trials import TIME, clean
+from tests.emulators import ni
+from tests.lab import (
+    assert_no_gap,
+    assert_within_limits_and_at_rest,
+    make_rig,
+    make_test,
+    record,
+    rig_values,
+    wait_for_samples,
+    write_toml,
+)
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+class User:
+    def __init__(self, qtbot, folder):
+        self.qtbot, self.folder = qtbot, folder
+        self.rig = write_toml(folder / "rig.toml", rig_values(loop={"rate_hz": 100}))
+        self.window = self.open()
+
+    def open(self):
+        window = Window(QSettings(str(self.folder / "window.ini"), QSettings.Format.IniFormat), self.rig)
+        window.show()
+        return window
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=90_000)
+
+    def idle(self):
+        self.qtbot.wait(30)
+        self.wait(lambda: not self.window.bench.jobs.is_busy())
+
+    def click(self, widget):
+        self.wait(widget.isEnabled)
+        self.qtbot.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
+
+    def view(self, index):
+        bar = self.window.tabs.tabBar()
+        self.qtbot.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())
+
+    def type(self, field, words):
+        field.selectAll()
+        self.qtbot.keyClicks(field, words)
+
+    def answer(self, button):
+        """Click it in the next question that comes up."""
+        box = QApplication.activeModalWidget()
+        self.qtbot.mouseClick(box.button(button), LEFT) if box else QTimer.singleShot(20, lambda: self.answer(button))
+
+    def start(self, seconds=1.0):
+        self.click(self.window.bar.arm_button)
+        self.click(self.window.bar.start_button)
+        self.wait(lambda: self.window.run.recent and self.window.run.recent["time"][-1] > seconds)
+
+    def last_run(self):
+        self.idle()
+        return read_run(runs_in(self.folder / "runs")[-1].path)
+
+
+@pytest.fixture
+def user(qtbot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    person = User(qtbot, tmp_path)
+    person.opened = []
+    monkeypatch.setattr(widgets.QDesktopServices, "openUrl", lambda url: person.opened.append(url.toLocalFile()))
+    yield person
+    person.window.stop_and_close("stopped by the end of the test")
+    person.wait(person.window.isHidden)
+    person.window.deleteLater()
+
+
+def test_setting_up(user):
+    setup = user.window.setup
+    user.idle()
+    assert user.window.bar.badge.text() == "SIMULATED RIG" and "2.9207 rad/s" in setup.frequency.text()
+    assert user.window.minimumSizeHint().width() <= 1366 and user.window.minimumSizeHint().height() <= 690
+    user.type(setup.rig.form.fields["damper.horizontal_length_m"], "-1")
+    assert (
+        "greater than" in setup.rig.form.errors["damper.horizontal_length_m"].text()
+        and not user.window.bar.arm_button.isEnabled()
+    )
+    user.type(setup.rig.form.fields["damper.horizontal_length_m"], "0.85")
+    assert f"{(2 * 9.81 / 2) ** 0.5:.4f} rad/s" in setup.frequency.text()
+    user.type(setup.test.form.fields["excitation.amplitude_m"], "0.2")
+    user.idle()
+    assert "table_stroke_m" in setup.test.form.errors["excitation.amplitude_m"].text()
+    user.click(user.window.bar.arm_button)
+    user.idle()
+    assert not user.window.bar.start_button.isEnabled() and "largest scale" in user.window.banner.text()
+    user.click(setup.rig.save_button)
+    assert load_rig(user.rig).damper.horizontal_length_m == 0.85
+    user.click(setup.zero_button)
+    user.idle()
+    assert [setup.devices.item(1, column).text() for column in (0, 2, 3)] == ["level", "zeroed", "0.00000 m"]
+
+
+def test_running_changing_freezing_and_stopping_with_escape(user):
+    run_view = user.window.run
+    user.start()
+    user.type(run_view.adjust.amplitude, "300\t")
+    user.click(run_view.adjust.apply_button)
+    user.wait(lambda: "Not changed" in user.window.banner.text())
+    user.type(run_view.adjust.amplitude, "20\t")
+    user.qtbot.keyClicks(run_view.adjust.law, "envelope")
+    user.click(run_view.adjust.apply_button)
+    user.wait(lambda: "Changed at" in user.window.banner.text())
+    before = run_view.recent["time"][-1]
+    time.sleep(5)
+    user.wait(lambda: run_view.recent["time"][-1] > before + 4 and run_view.readouts["Damping achieved"].text() != "–")
+    user.click(run_view.pause)
+    held, level = run_view.plots.curves["level"].getData()[0][-1], run_view.tube.level_m
+    user.wait(lambda: run_view.tube.level_m != level)
+    assert run_view.plots.curves["level"].getData()[0][-1] == held
+    user.qtbot.keyClick(run_view.adjust.amplitude, Qt.Key.Key_Escape)
+    run = user.last_run()
+    assert run.reason == "stopped by the operator" and "brought to rest" in user.window.banner.text()
+    assert run.events_of("change")[0]["to"] == {"amplitude": 0.02, "valve": {"law": "envelope", "damping_ratio": 0.1}}
+    assert_no_gap(run)
+    assert_within_limits_and_at_rest(run["table_command"], 100)
+
+
+def test_closing_during_a_test_asks_and_then_stops_the_rig(user):
+    user.start()
+    user.answer(QMessageBox.StandardButton.Cancel)
+    user.window.close()
+    assert user.window.isVisible() and not user.window.bench.operator.stop_reason
+    user.answer(QMessageBox.StandardButton.Yes)
+    user.window.close()
+    user.wait(user.window.isHidden)
+    assert read_run(runs_in(user.folder / "runs")[0].path).reason == "stopped by closing the window"
+
+
+def test_a_stepped_sines_points_appear_and_a_fault_gives_advice(user):
+    window = user.window
+    window.setup.test.form.fields["excitation.kind"].setCurrentText("stepped_sine")
+    user.wait(lambda: "excitation.steps" in window.setup.test.form.fields)
+    user.type(window.setup.test.form.fields["excitation.steps"], "3")
+    user.view(1)
+    user.click(window.run.fast)
+    user.start()
+    user.idle()
+    assert window.run.points.getData()[1][1] == approx(100, rel=0.05) and len(window.run.points.getData()[0]) == 3
+    window.setup.rig.open(
+        write_toml(user.rig, rig_values(loop={"rate_hz": 100}, simulation={"table_end_stop_m": 0.01}))
+    )
+    user.start()
+    user.idle()
+    assert "does not follow" in window.banner.text() and "Check the amplifier" in window.banner.text()
+
+
+def test_real_hardware_is_shown_and_must_be_confirmed(user):
+    user.window.setup.rig.open(write_toml(user.rig, rig_values(table=ni.TABLE)))
+    assert user.window.bar.badge.text() == "REAL HARDWARE"
+    user.answer(QMessageBox.StandardButton.Cancel)
+    user.click(user.window.bar.arm_button)
+    user.idle()
+    assert not user.window.bar.start_button.isEnabled()
+
+
+def test_calibrating_a_dropped_file_and_applying_it(user):
+    view, path = user.window.calibrate, user.folder / "decay.csv"
+    np.savetxt(
+        path, np.c_[TIME, TIME * 0, 1000 * clean(False)], delimiter=",", header="t,spare,gauge (mm)", comments=""
+    )
+    user.view(2)
+    dropped = QMimeData()
+    dropped.setUrls([QUrl.fromLocalFile(str(path))])
+    view.dropEvent(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, dropped, LEFT, Qt.KeyboardModifier.NoModifier))
+    user.idle()
+    assert "which column? Give “Column”" in view.notes.text()
+    user.qtbot.keyClicks(view.choices.fields["column"], "g")
+    user.idle()
+    assert view.fit.head_loss.value == approx(12.4, rel=0.005)
+    plot, box = view.region.getViewWidget(), view.region.getViewBox()
+    edge, goal = (plot.mapFromScene(box.mapViewToScene(QPointF(t, 0))) for t in (view.region.getRegion()[0], 10))
+    for act, point in (
+        ("mouseMove", edge),
+        ("mousePress", edge),
+        ("mouseMove", (edge + goal) / 2),
+        ("mouseMove", goal),
+        ("mouseRelease", goal),
+    ):
+        getattr(user.qtbot, act)(plot.viewport(), *([] if act == "mouseMove" else [LEFT]), pos=point)
+        user.qtbot.wait(30)
+    user.idle()
+    assert view.fit.curves[0].time_s[0] == approx(10, abs=0.3)
+    user.type(view.choices.fields["blocking_ratio"], "0.6")
+    user.click(view.apply_button)
+    rig = load_rig(user.rig)
+    assert (rig.orifice().head_loss(0.6), rig.model().natural_frequency_rad_s) == approx(
+        (12.4, reference.OMEGA), rel=0.005
+    )
+
+
+def test_the_automatic_calibration(user):
+    user.view(2)
+    user.click(user.window.calibrate.automatic_button)
+    user.click(user.window.calibrate.apply_button)
+    assert load_rig(user.rig).orifice().head_loss(0.8) == approx(51.64, rel=0.02)
+    assert "calibrated" in user.window.setup.frequency.text()
+
+
+def test_a_campaign_shows_its_queue(user):
+    matrix = write_toml(
+        user.folder / "c.toml", {"blocking_ratios": [0.4, 0.8], "amplitudes_m": [0.02], "frequencies_hz": [0.47]}
+    )
+    user.view(1)
+    user.click(user.window.run.fast)
+    user.answer(QMessageBox.StandardButton.Yes)
+    user.window.run.procedures.run_campaign(matrix)
+    user.wait(lambda: user.opened)
+    assert [user.window.run.queue.item(row).text()[0] for row in range(2)] == ["✓", "✓"]
+
+
+def test_reviewing(user):
+    for amplitude in (0.01, 0.02):
+        record(make_rig(), make_test(amplitude_m=amplitude, duration_s=20), user.folder / "runs")
+    view = user.window.review
+    user.view(3)
+    view.refresh()
+    user.wait(lambda: view.table.rowCount() == 2)
+    for row in range(2):
+        spot = view.table.visualItemRect(view.table.item(row, 1)).center()
+        user.qtbot.mouseClick(view.table.viewport(), LEFT, Qt.KeyboardModifier.ControlModifier, spot)
+    user.idle()
+    assert sorted(curve.getData()[1].max() for curve, _ in view.traces) == approx([0.04, 0.06], rel=0.15)
+    user.click(view.export_button)
+    user.click(view.report_button)
+    user.idle()
+    assert len(list((user.folder / "runs").glob("*.csv"))) == 2 and user.opened[0].endswith(".html")
+
+
+def test_designing_and_remembering(user):
+    view = user.window.design
+    user.view(4)
+    user.qtbot.keyClicks(view.request.fields["brief.method"], "s")
+    user.type(view.request.fields["brief.mass_ratio"], "0.04")
+    user.click(view.design_button)
+    user.idle()
+    assert view.design.groups[0]["length_m"] == approx(2.194, rel=0.001)
+    user.click(user.window.dark)
+    user.window.close()
+    user.window.deleteLater()
+    user.window = user.open()
+    assert user.window.dark.isChecked() and user.window.setup.rig.recent() == [str(user.rig)]
+
+
+def test_killing_the_window_brings_the_table_to_rest(tmp_path):
+    script = """if True:
+        from pathlib import Path
+        from PySide6 import QtCore, QtWidgets
+        from gui.window import Window
+        application = QtWidgets.QApplication([])
+        window = Window(QtCore.QSettings("w.ini", QtCore.QSettings.Format.IniFormat), Path("rig.toml"))
+        window.bar.arm_button.click()
+        timer = QtCore.QTimer(interval=50, timeout=window.bar.start_button.click)
+        timer.start()
+        application.exec()
+    """
+    write_toml(tmp_path / "rig.toml", rig_values(loop={"rate_hz": 100}))
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stderr=subprocess.PIPE) as window:
+        try:
+            path = wait_for_samples(tmp_path / "runs", 200)
+        finally:
+            window.kill()
+        window.communicate(timeout=30)
+    run = read_run(path)
+    assert run.status == "aborted" and "front end is dead" in run.reason
+    assert_within_limits_and_at_rest(run["table_command"], 100)

@@ -1,0 +1,34 @@
+import pytest
+from pytest import approx
+
+from formats.run_file import runs_in
+from hil.campaign import Campaign, queue, run_campaign, summary, table_time_s
+from hil.running import Aborted, Operator
+from physics.errors import InputError
+from tests import reference
+from tests.lab import make_rig
+
+MATRIX = Campaign(blocking_ratios=[0.6, 0.8], amplitudes_m=[0.03], frequencies_hz=[0.45, 0.5], duration_s=50)
+
+
+def test_an_interrupted_campaign_resumes_without_repeating_or_losing_a_test(tmp_path):
+    rig, operator = make_rig(), Operator()
+    with pytest.raises(Aborted):
+        run_campaign(
+            queue(rig, MATRIX, tmp_path), tmp_path, operator, fast=True, starting=lambda k: k == 2 and operator.stop()
+        )
+    entries = queue(rig, MATRIX, tmp_path)
+    assert [entry.run_file is not None for entry in entries] == [True, True, False, False]
+    assert table_time_s(entries, MATRIX) == approx(100, rel=0.25)
+    run_campaign(entries, tmp_path, Operator(), fast=True)
+    assert sorted(run.status for run in runs_in(tmp_path)) == ["aborted"] + ["completed"] * 4
+    for row in summary(entries):
+        expected = reference.wu_amplitude(
+            6.2832 * row["frequency_hz"], 0.03, reference.wu_head_loss(row["blocking_ratio"])
+        )
+        assert row["amplitude_m"] == approx(expected, rel=0.015)
+
+
+def test_one_unsafe_test_refuses_the_whole_campaign(tmp_path):
+    with pytest.raises(InputError, match=r"200 mm.*table_stroke_m"):
+        queue(make_rig(), MATRIX.changed(amplitudes_m=[0.01, 0.2]), tmp_path)

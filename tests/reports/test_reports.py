@@ -1,0 +1,49 @@
+import re
+
+import pytest
+
+from hil.running import Operator
+from reports.run import export_run, run_page
+from tests.lab import make_rig, make_test, record
+
+BUILDING = {"structure": {"mass_kg": [1300.0], "stiffness_n_m": [11800.0]}}
+
+
+def page_of(run, folder):
+    return run_page(run).save(folder / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("test", "parts"),
+    [
+        (
+            make_test({"law": "instantaneous"}, amplitude_m=0.03, duration_s=30),
+            ["Four cycles", "the fit over the data", "over theory"],
+        ),
+        (make_test(kind="record", peak_g=0.05), ["Response spectra", "Table RMS error"]),
+        (
+            make_test(hybrid=BUILDING, kind="record", peak_g=0.04),
+            ["J1 lag", "J5 response peak", "with and without the damper"],
+        ),
+    ],
+)
+def test_a_report_is_one_page_with_its_figures_inside(tmp_path, test, parts):
+    page = page_of(record(make_rig(), test, tmp_path), tmp_path)
+    assert all(part in page for part in parts)
+    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+
+
+def test_a_users_text_stays_text_and_an_empty_run_has_a_report(tmp_path):
+    test = make_test().changed(name="<script>$x_$/../", notes="<img src=x>")
+    run = record(make_rig(), test, tmp_path, "aborted", operator=Operator(stop_reason="<b>why</b>"))
+    page = page_of(run, tmp_path)
+    assert run.path.parent == tmp_path and not re.search("<script|<img src=x|<b>", page) and "&lt;b&gt;why" in page
+
+
+def test_figures_for_a_paper(tmp_path):
+    paths = export_run(record(make_rig(), make_test(duration_s=3), tmp_path), tmp_path, ["pdf", "svg", "png"])
+    assert {path.suffix: path.read_bytes()[:4] for path in paths} == {
+        ".pdf": b"%PDF",
+        ".svg": b"<?xm",
+        ".png": b"\x89PNG",
+    }
