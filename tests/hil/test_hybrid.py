@@ -89,7 +89,7 @@ def test_an_unstable_test_is_refused_with_a_count_that_is_stable():
     test = make_test({"blocking_ratio": 0.05}, HEAVY, kind="record", peak_g=0.05)
     with pytest.raises(InputError, match=r"hybrid\.count.*unstable") as refusal:
         require_safe(make_plan(make_rig(), test))
-    count = float(re.search(r"count = ([\d.]+\d)", str(refusal.value))[1])
+    count = float(re.search(r"count = ([\d.]*\d)", str(refusal.value))[1])
     assert require_safe(make_plan(make_rig(), test.changed(hybrid={**HEAVY, "count": count}))).usage < 1
 
 

@@ -14,15 +14,18 @@ class Pacer:
 
     def __init__(self, rate_hz: float) -> None:
         self._period, self._deadline = 1 / rate_hz, 0.0
-        # Linux pauses a real-time process that never sleeps. Windows cannot sleep for less than about a millisecond.
-        self._spin_s = 0.0015 if sys.platform == "win32" else min(0.0002, 0.4 * self._period)
+        # Spinning keeps the caches warm, which halves the slowest ticks. But Linux pauses a real-time process that
+        # never sleeps, so each period has a nap. Windows cannot sleep for less than about a millisecond.
+        self._spin_s, self._nap_s = (
+            (0.0015, 0.0) if sys.platform == "win32" else (0.00085, min(0.15 * self._period, 0.0002))
+        )
 
     def wait(self) -> float:
         """Return at the next deadline, with the lateness in seconds."""
         now = time.perf_counter()
         deadline = self._deadline or now
-        if deadline - now > self._spin_s:
-            time.sleep(deadline - now - self._spin_s)
+        if (sleep_s := max(deadline - now - self._spin_s, min(self._nap_s, (deadline - now) / 3))) > 0:
+            time.sleep(sleep_s)
         while (now := time.perf_counter()) < deadline:
             pass
         late = now - deadline
@@ -46,13 +49,14 @@ class Timing:
         ticks = sum(self._compute)
 
         def quantile(counts: list[int], part: float) -> float:
-            return round(next(k for k, total in enumerate(accumulate(counts)) if total >= part * ticks) * _BIN_S, 6)
+            """The upper edge of its bin."""
+            return round(next(k for k, total in enumerate(accumulate(counts), 1) if total >= part * ticks) * _BIN_S, 6)
 
         return {
             "ticks": ticks,
             "missed": self.missed,
-            "compute_p50_s": quantile(self._compute, 0.5) + _BIN_S,
-            "compute_p99_s": quantile(self._compute, 0.99) + _BIN_S,
+            "compute_p50_s": quantile(self._compute, 0.5),
+            "compute_p99_s": quantile(self._compute, 0.99),
             "lateness_p99_s": quantile(self._lateness, 0.99),
         }
 
