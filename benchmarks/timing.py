@@ -31,7 +31,7 @@ def empty_loop(rate_hz, seconds):
 
 
 def _run_empty(rate_hz, seconds):
-    ask_for_priority()
+    ask_for_priority(rate_hz)
     pacer, timing = Pacer(rate_hz), Timing()
     for _ in range(int(rate_hz * seconds)):
         late = pacer.wait()
@@ -56,7 +56,7 @@ def beside_empty(title, rate_hz, timing, status="completed"):
 
 
 def by_command(title, folder, seconds, env=None, **tables):
-    rig = write_toml(folder / "rig.toml", rig_values(**tables))
+    rig = write_toml(folder / "rig.toml", rig_values(loop={"overrun_fraction": 0.5}, **tables))
     test = write_toml(
         folder / "test.toml", {"excitation": {"amplitude_m": 0.04, "duration_s": seconds}, "valve": SEMI_ACTIVE}
     )

@@ -33,11 +33,14 @@ class Paints(QObject):
         return False
 
 
-def wait_until(condition):
+def wait_until(condition, timeout_s=60):
     loop, timer = QEventLoop(), QTimer(interval=20)
     timer.timeout.connect(lambda: condition() and loop.quit())
     timer.start()
+    QTimer.singleShot(1000 * timeout_s, loop, loop.quit)
     loop.exec()
+    if not condition():
+        raise TimeoutError("the window did not get there. Was the test aborted?")
 
 
 def open_window(folder):
@@ -54,14 +57,14 @@ def start_test(window, until_s):
     window.bar.arm_button.click()
     wait_until(window.bar.start_button.isEnabled)
     window.bar.start_button.click()
-    wait_until(lambda: window.run.recent and window.run.recent["time"][-1] > until_s)
+    wait_until(lambda: window.run.recent and window.run.recent["time"][-1] > until_s, int(2 * until_s) + 20)
 
 
 def live(window, folder, seconds):
     window.setup.test.form.fields["excitation.duration_s"].setText(str(seconds))
     start_test(window, seconds / 3)
     paints, before = Paints(window.run.plots.viewport()), psutil.Process().memory_info().rss
-    wait_until(lambda: window.run.recent["time"][-1] > seconds - 1)
+    wait_until(lambda: window.run.recent["time"][-1] > seconds - 1, 2 * seconds)
     gaps, after = np.diff(paints.times), psutil.Process().memory_info().rss
     show(
         "live traces",

@@ -30,7 +30,7 @@ def rig_values(example="rig", **tables):
 
 
 def make_rig(example="rig", rate_hz=250, **tables):
-    rig = rig_from(rig_values(example, loop={"rate_hz": rate_hz}, **tables), Path("rig.toml"))
+    rig = rig_from(rig_values(example, loop={"rate_hz": rate_hz, **tables.pop("loop", {})}, **tables), Path("rig.toml"))
     return rig.model_copy(update={"source": ""})
 
 

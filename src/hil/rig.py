@@ -38,6 +38,8 @@ class Calibration(Document):
 
 class LoopSettings(Section):
     rate_hz: Annotated[Number, Field(ge=10, le=20000)] = 1000.0
+    overrun_fraction: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    """How much time may be lost to missed ticks, over any five seconds. By default 0.1, or 0.5 on a simulated rig."""
 
 
 class Rig(Hardware):
@@ -61,6 +63,10 @@ class Rig(Hardware):
     def frame_structure(self) -> Structure | None:
         frame = self.frame
         return oscillator(frame.mass_kg, math.tau * frame.frequency_hz, frame.damping_ratio) if frame else None
+
+    @property
+    def overrun_fraction(self) -> float:
+        return self.loop.overrun_fraction or (0.5 if self.is_simulated else 0.1)
 
     @property
     def level_delay_s(self) -> float:

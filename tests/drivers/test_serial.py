@@ -173,6 +173,7 @@ def test_a_semi_active_test_through_the_laser_and_the_servo_agrees_with_the_simu
         "limits": {"level_m": 0.14},
         "simulation": {"natural_frequency_hz": 0.85},
         "rate_hz": 100,
+        "loop": {"overrun_fraction": 1},
     }
     test = make_test({"law": "envelope"}, amplitude_m=0.015, duration_s=18)
     world = ni.NiEmulator(make_rig(**tube), "usb", virtual=False).install(monkeypatch.setattr)

@@ -32,7 +32,9 @@ def shake(tmp_path):
     started = []
 
     def begin(*flags, duration_s=60, tables=None, wait=True, **options):
-        rig = write_toml(tmp_path / "rig.toml", rig_values(loop={"rate_hz": RATE}, **(tables or {})))
+        rig = write_toml(
+            tmp_path / "rig.toml", rig_values(loop={"rate_hz": RATE, "overrun_fraction": 1}, **(tables or {}))
+        )
         test = write_toml(
             tmp_path / "test.toml", {"excitation": {"amplitude_m": 0.04, "ramp_cycles": 0.5, "duration_s": duration_s}}
         )

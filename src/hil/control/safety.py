@@ -8,7 +8,7 @@ from hil.rig import Rig
 _STROKE_MARGIN, _RATE_MARGIN = 1.02, 1.25
 _FROZEN_S, _CLEAR_MOTION_M = 0.5, 0.005
 _VALVE_ERROR, _VALVE_MOVED = 0.05, 0.01
-_LOST_TIME_S, _LOST_TIME_FORGIVEN = 0.5, 0.1
+_OVERRUN_WINDOW_S = 5.0
 
 
 class Fault(Exception):
@@ -58,7 +58,7 @@ class Watch:
         if rig.frame and rig.limits.frame_m:
             per_metre = 1.0 if rig.frame.measures == "displacement" else (math.tau * rig.frame.frequency_hz) ** 2
             self._bounds.append((places["frame"], rig.limits.frame_m * per_metre, "frame_m"))
-        damper = rig.model()
+        damper, self._overrun = rig.model(), rig.overrun_fraction
         self._noisy, self._frozen_s = noisy_level, max(_FROZEN_S, 0.5 * damper.period_s * (not noisy_level))
         self._kick_m_s = 2 * _CLEAR_MOTION_M * damper.natural_frequency_rad_s / damper.coupling
         self._last_level, self._same_s, self._velocity_then, self._should_move = math.nan, 0.0, 0.0, False
@@ -79,8 +79,8 @@ class Watch:
             if not abs(readings[place]) <= most:
                 raise Fault(f"limits.{key} was passed: {self._names[place]} is {readings[place]:.4g}")
         if lost_s or self._lost_s:
-            self._lost_s = max(self._lost_s + lost_s - _LOST_TIME_FORGIVEN * self._dt, 0.0)
-            if self._lost_s > _LOST_TIME_S:
+            self._lost_s = max(self._lost_s + lost_s - self._overrun * self._dt, 0.0)
+            if self._lost_s > self._overrun * _OVERRUN_WINDOW_S:
                 raise Fault(f"repeated overruns: the loop has lost {self._lost_s:.2f} s. Lower loop.rate_hz")
 
     def check_level_moves(self, level: float, support_velocity: float) -> None:

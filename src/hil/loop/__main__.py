@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 from hil.loop.signals import stop_on_signals
 
 if TYPE_CHECKING:
+    from drivers.station import Station
     from hil.loop.link import Link
     from hil.loop.runner import Inbox
     from hil.plan import Plan
@@ -51,7 +52,7 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", *, fast: bool) -> None:
             reason = f"a change could not be made: {error}"
         inbox.append(reason)
 
-    def ready() -> bool:
+    def ready(station: "Station") -> bool:
         link.touch()
         deadline = time.monotonic() + _RECORDER_START_S
         while not link.slots[Slot.RECORDER] and not inbox:
@@ -61,7 +62,7 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", *, fast: bool) -> None:
         gc.collect()
         gc.freeze()  # Later collections then look only at the few objects that ticks make.
         sys.setswitchinterval(0.0002)  # A serial thread gives the interpreter back this soon.
-        return not fast and ask_for_priority()
+        return not fast and ask_for_priority(station.rate_hz, hardware_paced=station.clock is not None)
 
     def keep_up() -> None:
         deadline = time.monotonic() + STALLED_DISK_S

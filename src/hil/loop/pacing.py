@@ -7,6 +7,8 @@ from contextlib import suppress
 from itertools import accumulate
 
 _BIN_S, _BINS = 1e-6, 20_000
+_SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
+"""Waking from a sleep can take this long on Windows and on virtual machines, so fast loops keep a core to spin on."""
 
 
 class Pacer:
@@ -14,18 +16,13 @@ class Pacer:
 
     def __init__(self, rate_hz: float) -> None:
         self._period, self._deadline = 1 / rate_hz, 0.0
-        # Spinning keeps the caches warm, which halves the slowest ticks. But Linux pauses a real-time process that
-        # never sleeps, so each period has a nap. Windows cannot sleep for less than about a millisecond.
-        self._spin_s, self._nap_s = (
-            (0.0015, 0.0) if sys.platform == "win32" else (0.00085, min(0.15 * self._period, 0.0002))
-        )
 
     def wait(self) -> float:
         """Return at the next deadline, with the lateness in seconds."""
         now = time.perf_counter()
         deadline = self._deadline or now
-        if (sleep_s := max(deadline - now - self._spin_s, min(self._nap_s, (deadline - now) / 3))) > 0:
-            time.sleep(sleep_s)
+        if deadline - now > _SPIN_S:
+            time.sleep(deadline - now - _SPIN_S)
         while (now := time.perf_counter()) < deadline:
             pass
         late = now - deadline
@@ -61,14 +58,21 @@ class Timing:
         }
 
 
-def ask_for_priority() -> bool:
-    """Real-time priority for the calling thread, where the system allows it."""
+def ask_for_priority(rate_hz: float, *, hardware_paced: bool = False) -> bool:
+    """The highest priority that suits the calling thread, where the system allows it.
+
+    Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for the highest
+    ordinary priority instead.
+    """
     with suppress(OSError, AttributeError):
         if sys.platform == "win32":
             import ctypes
 
             high_priority_class = 0x80
             return bool(ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), high_priority_class))
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+        if hardware_paced or 1 / rate_hz > 2 * _SPIN_S:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+        else:
+            os.setpriority(os.PRIO_PROCESS, 0, -20)
         return True
     return False

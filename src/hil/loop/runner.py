@@ -34,7 +34,7 @@ class Loop:
         self._front_beat, self._front_seen = -1.0, time.monotonic()
         self._timing = Timing()
 
-    def run(self, ready: Callable[[], bool] = lambda: False) -> None:
+    def run(self, ready: Callable[[Station], bool] = lambda _: False) -> None:
         """Ends with an `end` event, or with `refused` where nothing moved. `ready` runs just before the first tick."""
         rig, link = self._plan.rig, self._link
         with ExitStack() as stack:
@@ -43,7 +43,7 @@ class Loop:
                     stack.enter_context(hold(rig, rig.source))
                 station = stack.enter_context(closing(Station(rig, rig.loop.rate_hz)))
                 controller = Controller(self._plan, station.rate_hz, free_running=station.free_running)
-                priority = ready()
+                priority = ready(station)
                 station.begin_ticks()
             except InputError as error:
                 link.announce({"kind": "refused", "reason": str(error)[:1000]})
@@ -53,7 +53,7 @@ class Loop:
                     "kind": "opened",
                     "rate_hz": station.rate_hz,
                     "free_running": station.free_running,
-                    "real_time_priority": priority,
+                    "raised_priority": priority,
                     "virtual_time": bool(self._keep_up),
                 }
             )
