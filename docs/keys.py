@@ -9,7 +9,13 @@ from hil.campaign import Campaign
 from hil.rig import Calibration, Rig
 from hil.test_file import Test
 
-FILES = {"Rig file": Rig, "Test file": Test, "Calibration file": Calibration, "Campaign file": Campaign, "Model file": Model}
+FILES = {
+    "Rig file": Rig,
+    "Test file": Test,
+    "Calibration file": Calibration,
+    "Campaign file": Campaign,
+    "Model file": Model,
+}
 
 
 def _rows(sections, chooser):
@@ -18,7 +24,13 @@ def _rows(sections, chooser):
     for variant, section in sections.items():
         for key in keys_of(section):
             if key.name != chooser and not key.variants:
-                default = "required" if key.required else "" if key.default in (None, "", [], {}) else f"`{json.dumps(key.default)}`"
+                default = (
+                    "required"
+                    if key.required
+                    else ""
+                    if key.default in (None, "", [], {})
+                    else f"`{json.dumps(key.default)}`"
+                )
                 options = "One of " + ", ".join(f"`{json.dumps(o)}`" for o in key.options) + "." if key.options else ""
                 found.setdefault((key.name, default, f"{key.description} {options}".strip()), []).append(variant)
     for (name, default, meaning), variants in found.items():
@@ -42,7 +54,10 @@ def _tables(sections, chooser, path, seen):
 
 
 def page():
-    lines, seen = ["# Keys", "", "A meaning that starts in italics names the drivers, kinds or laws that have the key.", ""], {}
+    lines, seen = (
+        ["# Keys", "", "A meaning that starts in italics names the drivers, kinds or laws that have the key.", ""],
+        {},
+    )
     for title, section in FILES.items():
         lines += [f"## {title}", "", *_tables({"": section}, "", "", seen)]
     return "\n".join(lines)

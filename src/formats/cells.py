@@ -2,14 +2,19 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "'": "", "’": ""})
+from formats.units import find_unit
+
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "’": ""})
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "ovf"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{group} ]\d{{3}})+([{mark}]\d*)?") for mark, group in (".,", ",.")}
 _CLOCK = re.compile(r"(?:\S*\d[-/.]\S+,?[ T-]+)?(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
+_ACCOUNTING = re.compile(r"\((\d*[.,][\d.,]+|\d{2,})\)|(\d[\d.,]*)-")
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s].{0,7})")
 _LONGEST = 64
 
 
@@ -20,7 +25,10 @@ def is_missing(cell: str) -> bool:
 def number(cell: str, decimal: str) -> float | None:
     if len(cell) > _LONGEST:
         return None
-    text = cell.translate(_TIDY)
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_TIDY))
+    text = text.replace("'", "")
+    if accounting := _ACCOUNTING.fullmatch(text):
+        text = "-" + (accounting[1] or accounting[2])
     other = "," if decimal == "." else "."
     if _GROUPED[decimal].fullmatch(text):
         text = text.replace(other, "").replace(" ", "")
@@ -31,6 +39,16 @@ def number(cell: str, decimal: str) -> float | None:
         return None
     value = float(text)
     return value if math.isfinite(value) else None
+
+
+def unit_in(cell: str) -> str:
+    """The unit of a cell such as `12.5 mm`, or nothing."""
+    match = _WITH_UNIT.fullmatch(cell[:_LONGEST])
+    return match[2] if match and match[2] != "-" and find_unit(match[2]) else ""
+
+
+def without_unit(cell: str) -> str:
+    return cell.removesuffix(unit_in(cell)).rstrip()
 
 
 def clock_time(cell: str) -> float | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from formats.cells import decimal_mark
 from formats.files import first_bytes
 from formats.layout import HEAD_ROWS, find_layout
 from formats.table import Column, Reading, Table
@@ -32,9 +33,10 @@ def foreign(path: Path, kind: str) -> Iterator[None]:
         ) from None
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.timedelta):
-        return repr(value.total_seconds())
+def _cell_text(value: object, decimal: str) -> str:
+    value = value.total_seconds() if isinstance(value, datetime.timedelta) else value
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0").replace(".", decimal)
     return value.isoformat() if isinstance(value, datetime.datetime | datetime.time) else str(value).strip()
 
 
@@ -52,8 +54,11 @@ def read_workbook(path: Path, reading: Reading) -> Table:
         chosen = [name for name in sheets if name.casefold() == reading.sheet.casefold()]
     if len(chosen) != 1:
         raise InputError(f"{path}: which sheet? Give --sheet one of {', '.join(map(repr, sheets))}")
-    rows = [[_cell_text(value) for value in row] for row in sheets[chosen[0]]]
-    layout = find_layout(path, rows[:HEAD_ROWS], reading.decimal)
+    # A number that was typed as text has its writer's decimal mark, so the true numbers are given the same one.
+    typed = (value for row in sheets[chosen[0]][:HEAD_ROWS] for value in row if isinstance(value, str))
+    decimal = reading.decimal or decimal_mark(typed)
+    rows = [[_cell_text(value, decimal or ".") for value in row] for row in sheets[chosen[0]]]
+    layout = find_layout(path, rows[:HEAD_ROWS], decimal)
     return layout.table(layout.parse(rows[layout.start :], layout.start + 1))
 
 

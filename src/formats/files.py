@@ -62,7 +62,7 @@ def open_text(path: Path, largest: int = LARGEST_RECORDING_BYTES) -> TextIO:
 
 def read_text(path: Path, largest: int) -> str:
     with open_text(path, largest) as file:
-        return file.read().replace("\ufeff", "").rstrip("\0\x1a")
+        return file.read().replace("\ufeff", "").replace("\u00a0", " ").rstrip("\0\x1a")
 
 
 @contextmanager

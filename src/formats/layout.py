@@ -28,6 +28,8 @@ class Layout:
     clocks: set[int]
     width: int
     has_text: bool
+    suffixes: dict[int, str]
+    """The unit that a column repeats in each cell."""
     start: int = 0
     headings: dict[int, tuple[str, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -37,13 +39,15 @@ class Layout:
         """A cell's number, NaN for an empty one, or None for text."""
         if place >= len(row) or cells.is_missing(row[place]):
             return np.nan
-        return cells.clock_time(row[place]) if place in self.clocks else cells.number(row[place], self.decimal)
+        if place in self.clocks:
+            return cells.clock_time(row[place])
+        return cells.number(row[place].removesuffix(self.suffixes.get(place, "")).rstrip(), self.decimal)
 
     def parse(self, rows: list[Row], first_line: int) -> Array:
         """Blank rows, comments and repeated headers are passed over. Damaged cells become gaps, and are counted."""
         parsed = []
         for line, row in enumerate(rows, first_line):
-            if not any(row) or row[0].startswith(("#", "//")) and not cells.is_missing(row[0]):  # noqa: RUF021
+            if not any(row) or row[0].startswith(("#", "//", "```")) and not row[0].endswith(("!", "N/A")):  # noqa: RUF021
                 continue
             values = [self.value(row, place) for place in self.places]
             overfull = not self.has_text and any(cells.number(c, self.decimal) is not None for c in row[self.width :])
@@ -61,6 +65,11 @@ class Layout:
             Column(*self.headings.get(place, (f"column {k + 1}", "")), values[:, k], is_clock=place in self.clocks)
             for k, place in enumerate(self.places)
         ]
+        if len(self._damaged) > max(0.2 * len(values), 5):
+            raise InputError(
+                f"{self.path}: {len(self._damaged)} rows hold text or extra cells where numbers belong, "
+                f"first on line {self._damaged[0]}. Look at how the numbers are written there"
+            )
         if self._damaged:
             self.warnings.append(
                 f"{self.path.name}: {len(self._damaged)} row(s) hold text or extra cells where numbers belong, "
@@ -82,6 +91,9 @@ def find_layout(path: Path, rows: list[Row], decimal: str | None, *, spaced: boo
     if max(map(len, rows), default=0) > _MOST_COLUMNS:
         raise InputError(f"{path}: has more than {_MOST_COLUMNS} columns. Put each signal in a column, not a row")
     sample = data_sample(rows)
+    suffixes = {place: unit for row in sample[:20] for place, cell in enumerate(row) if (unit := cells.unit_in(cell))}
+    if suffixes:
+        sample = [[cells.without_unit(cell) for cell in row] for row in sample]
     decimal = decimal or cells.decimal_mark(cell for row in sample for cell in row)
     if decimal is None:
         raise InputError(
@@ -98,11 +110,24 @@ def find_layout(path: Path, rows: list[Row], decimal: str | None, *, spaced: boo
     if not places:
         raise InputError(f"{path}: no columns of numbers were found in its first {HEAD_ROWS} rows")
     has_text = any(count > len(sample) / 2 for count in texts.values())
-    layout = Layout(path, decimal, places, {p for p in places if clocks[p] > numbers[p]}, usual, has_text)
+    layout = Layout(path, decimal, places, {p for p in places if clocks[p] > numbers[p]}, usual, has_text, suffixes)
     layout.start = _first_data_row(layout, rows)
     _name_columns(layout, [row for row in rows[: layout.start] if any(row)], sample, spaced)
     _name_from_side_notes(layout, rows[:30])
     return layout
+
+
+def _with_damaged_first_rows(layout: Layout, rows: list[Row], start: int) -> int:
+    """A row that is half numbers, between a header and the data, is data with a bad cell and not a second header."""
+
+    def numbers(row: Row) -> int:
+        return sum(value is not None and value == value for value in (layout.value(row, p) for p in layout.places))
+
+    first = start
+    while first and len(rows[first - 1]) == layout.width > 1 and 2 * numbers(rows[first - 1]) >= len(layout.places):
+        first -= 1
+    header = rows[first - 1] if first else []
+    return first if sum(map(bool, header)) >= len(layout.places) and not numbers(header) else start
 
 
 def _first_data_row(layout: Layout, rows: list[Row]) -> int:
@@ -116,7 +141,7 @@ def _first_data_row(layout: Layout, rows: list[Row]) -> int:
     for at, (index, data) in enumerate(filled):
         following = [good for _, good in filled[at + 1 : at + 7]]
         if data and sum(following) >= len(following) / 2:
-            return index
+            return _with_damaged_first_rows(layout, rows, index)
     raise InputError(f"{layout.path}: no run of numeric rows was found in its first {HEAD_ROWS} rows")
 
 
@@ -158,11 +183,14 @@ def _name_columns(layout: Layout, above: list[Row], sample: list[Row], spaced: b
         names = _match_short_header(layout, names, sample)
     for k, place in enumerate(places):
         name, unit = split_unit(names[place]) if place < len(names) else ("", "")
-        if place < len(units) and units[place]:
+        if place < len(units) and units[place].strip("()[] -"):
             name = name if find_unit(unit) == find_unit(units[place]) or place >= len(names) else names[place]
             unit = units[place].strip("()[] ")
         is_time = k == 0 and count > 1
-        layout.headings[place] = name or f"column {k + 1}", unit or ("" if is_time else whole_file_unit)
+        layout.headings[place] = (
+            name or f"column {k + 1}",
+            layout.suffixes.get(place) or unit or ("" if is_time else whole_file_unit),
+        )
 
 
 def _match_short_header(layout: Layout, names: Row, sample: list[Row]) -> Row:

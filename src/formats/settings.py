@@ -156,7 +156,7 @@ def checked(section: type[S], values: Mapping[str, Any], source: object, folder:
 
 def toml_source(path: Path) -> str:
     # Word processors and web pages bring in typographic quotes, minus signs and spaces.
-    plain = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u200b": ""})
+    plain = str.maketrans({"\u2212": "-", "\u200b": ""})
     return re.sub(r'(=\s*)[“„]([^"“”\n]*)[”“]', r'\1"\2"', read_text(path, _LARGEST_BYTES).translate(plain))
 
 

@@ -48,6 +48,8 @@ SAVED_AS = {
     "quoted commas": ('"time (s)","level (mm)"\n"' + rows('","', ",").replace("\n", '"\n"') + '"').encode(),
     "thousands": ("time (s)\tlevel (mm)\n" + rows("\t", level=lambda y: f"{y:,.2f}")).encode(),
     "unicode minus": PLAIN.replace("-", "\u2212").encode(),
+    "units in the cells": ("time,level\n" + rows(time=lambda t: f"{t:.2f} s", level=lambda y: f"{y:.2f}mm")).encode(),
+    "accounting": ("time (s),level (mm)\n" + rows(level=lambda y: f"({-y:.2f})" if y < 0 else f"{y:.2f}")).encode(),
     "milliseconds": ("millis,level (mm)\n" + rows(time=lambda t: f"{1000 * t:.0f}")).encode(),
     "settings above": ("operator,AB\nrate,50\n\n" + PLAIN + "\n\nend of data\n").encode(),
     "trailing separators": PLAIN.replace("\n", ",,\n").encode(),
@@ -88,6 +90,12 @@ def test_gaps_are_left_out_and_damage_is_reported(tmp_path):
     recording = load_recording(tmp_path / "a.csv")
     assert recording.level == approx(np.delete(LEVEL_MM, [10, 20, 30]) / 1000)
     assert "2 row(s)" in recording.warnings[0] and "line 22" in recording.warnings[0]
+
+
+def test_a_bad_first_row_is_not_taken_for_the_header(tmp_path):
+    (tmp_path / "a.csv").write_text(PLAIN.replace("0.00,", "#DIV/0!,"))
+    recording = load_recording(tmp_path / "a.csv")
+    assert recording.level == approx(LEVEL_MM[1:] / 1000) and "line 2" in recording.warnings[0]
 
 
 def test_binary_containers(tmp_path):

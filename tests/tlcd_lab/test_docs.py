@@ -44,7 +44,10 @@ def test_the_example_driver_reads_its_gauge(tmp_path):
     with socket.socket(type=socket.SOCK_DGRAM) as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
-    rig, done = make_rig(level={"driver": f"{tmp_path / 'my_gauge.py'}:Gauge", "options": {"port": port}}), threading.Event()
+    rig, done = (
+        make_rig(level={"driver": f"{tmp_path / 'my_gauge.py'}:Gauge", "options": {"port": port}}),
+        threading.Event(),
+    )
 
     def gauge():
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
@@ -67,4 +70,6 @@ def test_links_lead_somewhere():
             target = page.parent / name
             assert target.exists(), f"{page.name}: {name}"
             if anchor:
-                assert anchor.replace("-", " ") in re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                assert anchor.replace("-", " ") in re.findall(
+                    r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE
+                )
