@@ -20,14 +20,15 @@ from hil.plan import Plan, make_plan
 from hil.rig import Calibration, Rig
 from hil.running import Operator, RunResult, check_permission, completed, run_plan
 from hil.test_file import Test
+from physics.damper import GAS_LINEAR_FRACTION
 from physics.quantities import rms
 from physics.tracking import tracking
 from physics.valve import ValveMotion
 
 _SPREAD = (0.0, 0.17, 0.39, 0.61, 0.72, 0.83, 0.94, 1.0)
 """Of the valve's range. They crowd towards the shut end, where η climbs fastest."""
-_DRIVE_CYCLES, _FITTED_CYCLES, _CALMING_CYCLES, _VERIFYING_CYCLES = 4, 6, 1.5, 12
-_LONG_CYCLES, _PRECISE = 30, 0.015
+_DRIVE_CYCLES, _DECAY_CYCLES, _CALMING_CYCLES, _VERIFYING_CYCLES = 4, 2, 1.5, 12
+_LONG_CYCLES, _PRECISE, _TABLE_TIME_S = 26, 0.015, 285
 _HEADROOM = 0.6
 _VERIFIED_RATIO, _VERIFIED_WITHIN = 0.1, 0.05
 
@@ -80,27 +81,32 @@ def _within_limits(rig: Rig, name: str, excitation: dict[str, Any], valve: dict[
     return make_plan(rig, test.changed(excitation=smaller))
 
 
-def _burst(rig: Rig, opening: float, omega: float, least_loss: float, cycles: int) -> Plan:
-    """Safe whatever η is: undamped, the level grows by πκD a cycle. A lower bound on the loss then allows more."""
-    damper, period = rig.model(), math.tau / omega
-    level = _HEADROOM * min(rig.limits.level_m, 0.3 * damper.gas.height_m if damper.gas else math.inf)
-    amplitude = (
-        max(level / (math.pi * (_DRIVE_CYCLES - 1)), 0.8 * 8 * least_loss * level**2 / (3 * math.pi)) / damper.coupling
-    )
+def _burst(rig: Rig, opening: float, omega: float, least_loss: float, decay_cycles: int) -> tuple[Plan, float]:
+    """The test, and how many seconds of it are to be fitted.
+
+    It is safe whatever η is: undamped, the level grows by πκD a cycle. A lower bound on the loss then allows more.
+    A table with little room drives for longer instead.
+    """
+    damper, period, room = rig.model(), math.tau / omega, _table_room_m(rig, omega)
+    level = _HEADROOM * min(rig.limits.level_m, GAS_LINEAR_FRACTION * damper.gas.height_m if damper.gas else math.inf)
+    reachable = min(level, math.sqrt(3 * math.pi * damper.coupling * room / (8 * max(least_loss, 1e-9))))
+    cycles = min(max(round(reachable / (math.pi * damper.coupling * room)) + 1, _DRIVE_CYCLES), 2 * _DRIVE_CYCLES)
+    forcing = max(level / (math.pi * (cycles - 1)), 0.8 * 8 * least_loss * level**2 / (3 * math.pi))
+    fitted_s = (cycles + decay_cycles) * period
     excitation: dict[str, Any] = {
         "kind": "free_decay",
         "frequency_hz": 1 / period,
-        "amplitude_m": min(amplitude, _table_room_m(rig, omega)),
+        "amplitude_m": min(forcing / damper.coupling, room),
         "ramp_cycles": 1,
-        "drive_s": _DRIVE_CYCLES * period,
-        "duration_s": cycles * period,
+        "drive_s": cycles * period,
+        "duration_s": fitted_s,
     }
     valve: dict[str, Any] = {"blocking_ratio": opening}
     if rig.has_valve and opening < (shut := rig.valve.blocking_range[1]):
         # Shutting the valve calms the liquid for the next burst, and shows the valve's own step response.
-        valve["schedule"] = [[cycles * period, shut]]
+        valve["schedule"] = [[fitted_s, shut]]
         excitation["duration_s"] += _CALMING_CYCLES * period + min(rig.valve.stroke_time_s, 10) * (shut - opening)
-    return _within_limits(rig, f"blocking {opening:g}", excitation, valve)
+    return _within_limits(rig, f"blocking {opening:g}", excitation, valve), fitted_s
 
 
 def _valve_response(rig: Rig, run: Run) -> dict[str, float]:
@@ -181,26 +187,31 @@ def calibrate_rig(
     omega, least_loss, results = rig.model().natural_frequency_rad_s, 0.0, list[RunResult]()
     recordings: list[Recording] = []
 
-    def burst(opening: float, least_loss: float, cycles: int) -> None:
+    def burst(opening: float, least_loss: float, decay_cycles: int) -> None:
         operator.fit_plate(rig, opening)
-        results.append(completed(run_plan(_burst(rig, opening, omega, least_loss, cycles), out, operator, fast=fast)))
+        plan, fitted_s = _burst(rig, opening, omega, least_loss, decay_cycles)
+        results.append(completed(run_plan(plan, out, operator, fast=fast)))
         run = read_run(results[-1].run_file)
-        recordings.append(from_run(run).keep(slice(0, int(cycles * math.tau / omega * run.rate_hz))))
+        recordings.append(from_run(run).keep(slice(0, int(fitted_s * run.rate_hz))))
 
     for number, opening in enumerate(wanted := openings(rig), 1):
         announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
-        burst(opening, least_loss, _FITTED_CYCLES)
+        burst(opening, least_loss, _DECAY_CYCLES)
         single = fit_forced(recordings[-1:])
         least_loss = single.quadratic_damping_per_m.low
         if number == 1:
             omega = float(np.clip(single.natural_frequency_rad_s.value, 0.7 * omega, 1.4 * omega))
     fit = fit_forced(recordings)
     losses = [opening.quadratic_damping_per_m for opening in fit.openings]
-    if any(loss.half_width > _PRECISE * loss.value for loss in losses):
+    spare_s = (
+        _TABLE_TIME_S - sum(result.table_time_s for result in results) - 2.5 * max(r.table_time_s for r in results)
+    )
+    cycles = min(int(spare_s * omega / math.tau), _LONG_CYCLES)
+    if cycles > 3 * _DECAY_CYCLES and any(loss.half_width > _PRECISE * loss.value for loss in losses):
         # A small η is hidden by the doubt in ζ. A long decay that reaches small amplitudes settles that.
         middle = (len(losses) - 1) // 2
         announce("a long decay, to tell the viscous damping from the head loss")
-        burst(wanted[middle], losses[middle].low, _LONG_CYCLES)
+        burst(wanted[middle], losses[middle].low, cycles)
         fit = fit_forced(recordings)
     files = [result.run_file for result in results]
     calibration = _calibration(rig, fit, read_run(files[0]), files)

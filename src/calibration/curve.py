@@ -24,7 +24,8 @@ class Points:
     frequency_rad_s: Array
     amplitude_m: Array
     table_amplitude_m: Array
-    rig: Rig | None = None
+    rig: Rig | None
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def read_points(
         if not steps or not isinstance(plan.test.valve, Fixed) or plan.structure():
             raise InputError(f"{path}: is not a stepped sine of the damper alone, with a fixed orifice")
         hz, level, table_m = np.array([[s["frequency_hz"], s["amplitude_m"], s["input_amplitude"]] for s in steps]).T
-        return Points(math.tau * hz, level, table_m, plan.rig)
+        return Points(math.tau * hz, level, table_m, plan.rig, [])
     if table_amplitude_m is None or not 0 < table_amplitude_m < 100:
         raise InputError("give the table's amplitude in metres with --table-amplitude-m")
     table = read_table(path, reading)
@@ -61,10 +62,10 @@ def read_points(
     )
     omega = frequency.values * table.factor(frequency, "frequency", frequency_unit, "--frequency-unit")
     level = amplitude.values * table.factor(amplitude, "length", reading.unit, "--unit")
-    if len(omega) != len(level) or np.any(omega <= 0) or np.any(level <= 0):
-        raise InputError(f"{path}: needs one amplitude for each frequency, and all of them above 0")
-    good = np.isfinite(omega + level)
-    return Points(omega[good], level[good], np.full(np.count_nonzero(good), table_amplitude_m))
+    good = table.whole_rows(frequency, amplitude)
+    if np.any(omega[good] <= 0) or np.any(level[good] <= 0):
+        raise InputError(f"{path}: every frequency and amplitude must be above 0")
+    return Points(omega[good], level[good], np.full(np.count_nonzero(good), table_amplitude_m), None, table.warnings)
 
 
 def fit_curve(points: Points, known: Known) -> CurveFit:
@@ -94,6 +95,7 @@ def fit_curve(points: Points, known: Known) -> CurveFit:
     widths = t_95(spare) * scatter * np.sqrt(np.abs(np.diag(np.linalg.inv(best.jac.T @ best.jac + 1e-12 * np.eye(2)))))
     frequency, quadratic = (Estimate.around(v, v * w, 0.0) for v, w in zip(np.exp(best.x), widths, strict=True))
     warnings = [f"the model fits badly: the points scatter by {scatter:.0%} about it"] if scatter > 0.05 else []
+    warnings += points.warnings
     if not points.frequency_rad_s.min() < frequency.value < points.frequency_rad_s.max():
         warnings.append("the resonance lies outside the frequencies given, so both values are poorly determined")
     dense = np.linspace(points.frequency_rad_s.min(), points.frequency_rad_s.max(), 300)

@@ -55,9 +55,7 @@ def fit_orifice(path: Path, reading: Reading, ratio_column: str | None = None) -
     loss = table.choose(
         reading.column, "--column", [c for c in table.columns if c is not ratio], ("head_loss", "eta", "η", "delta")
     )
-    if len(ratio.values) != len(loss.values):
-        raise InputError(f"{path}: {ratio.name!r} and {loss.name!r} differ in length")
-    good = np.isfinite(ratio.values + loss.values)
+    good = table.whole_rows(ratio, loss)
     ratios = ratio.values[good] * (
         table.factor(ratio, "ratio", reading.unit, "--unit") if ratio.unit or reading.unit else 1.0
     )

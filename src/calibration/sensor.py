@@ -45,7 +45,7 @@ def fit_sensor(path: Path, reading: Reading, volts_column: str | None = None) ->
     )
     volts = voltage.values * (table.factor(voltage, "voltage", None, "--volts-column") if voltage.unit else 1.0)
     levels = level.values * table.factor(level, "length", reading.unit, "--unit")
-    good = np.isfinite(volts + levels) if len(volts) == len(levels) else np.zeros(0, dtype=bool)
+    good = table.whole_rows(voltage, level)
     if np.count_nonzero(good) < 3 or len(set(levels[good])) < 3:
         raise InputError(f"{path}: needs the voltage at three or more different levels")
     volts, levels = volts[good], levels[good]

@@ -67,7 +67,9 @@ def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None =
     system, wu = assemble(structure, absorbers), orifice_map("wu")
     valved = {
         index: Valved(
-            LawContext(each.damper(), wu, each.valve.blocking_range, structure, absorber.floor, each.count),
+            LawContext(
+                each.damper(), wu, each.valve.blocking_range, structure, absorber.floor, each.count, each.valve.lag_s
+            ),
             each.control,
             each.valve,
         )

@@ -43,11 +43,8 @@ class Hub:
         """Called just before the first tick: start clocks and watchdogs."""
 
     def wait(self) -> float:
-        """Where the hub paces the loop: block until the next sample, and return the time lost in seconds."""
+        """Where the hub paces the loop: block until the next sample is in, and return the time lost in seconds."""
         raise NotImplementedError
-
-    def acquire(self) -> None:
-        """Before the devices are read."""
 
     def commit(self) -> None:
         """After the devices are written."""

@@ -110,11 +110,6 @@ class Station:
 
     def read(self) -> list[float]:
         """One value for each of `Hardware.devices`, less its zero."""
-        for hub in self._hubs:
-            try:
-                hub.acquire()
-            except Exception as error:
-                self._failed("inputs", error)
         values = []
         for (role, read), zero in zip(self._readers, self.zeros, strict=True):
             try:

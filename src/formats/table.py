@@ -183,6 +183,15 @@ class Table:
             )
         return time
 
+    def whole_rows(self, *columns: Column) -> np.ndarray:
+        """Which rows have a value in each of the columns. The others are noted in the warnings."""
+        if len({len(column.values) for column in columns}) > 1:
+            raise InputError(f"{self.path}: {_listed(list(columns))} differ in length")
+        whole = np.isfinite(sum(column.values for column in columns))
+        if not whole.all():
+            self.warnings.append(f"{self.path.name}: {np.count_nonzero(~whole)} row(s) lack a value, and are left out")
+        return whole
+
     def factor(self, column: Column, dimension: str, given: str | None, flag: str) -> float:
         """The factor from a column's values to SI, from its header or else from the user."""
         stated = find_unit(column.unit)

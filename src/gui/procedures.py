@@ -9,12 +9,13 @@ from PySide6.QtWidgets import QListWidget, QMenu, QPushButton
 from gui.bench import Bench
 from gui.widgets import choose_file, confirm, open_outside
 from hil import campaign
-from hil.correction import Pass, run_corrected
+from hil.correction import run_corrected
 from hil.hybrid.comparison import compare_laws
 from hil.hybrid.evaluation import criteria_of
 from hil.plan import Plan, make_plan
 from hil.rig import Rig
 from hil.running import Operator, RunResult, completed, run_plan
+from hil.test_file import Test
 from reports.series import campaign_report, comparison_page
 
 _CORRECTIONS = 2
@@ -63,46 +64,28 @@ class Procedures(QPushButton):
         self._queue.hide()
         bench.operate(plan.rig, work, done)
 
-    def correct(self) -> None:
-        bench, rig, test, fast, folder = (
-            self._bench,
-            self._bench.rig,
-            self._bench.test,
-            self._is_fast(),
-            self._bench.folder,
-        )
+    def _series(
+        self, what: str, work: Callable[[Rig, Test, Path, Operator, bool], Any], done: Callable[[Any], object]
+    ) -> None:
+        bench, fast = self._bench, self._is_fast()
+        rig, test, folder = bench.rig, bench.test, bench.folder
+        if rig and test and bench.permit(rig, what):
+            bench.operate(rig, lambda operator: work(rig, test, folder, operator, fast), done)
 
-        def work(operator: Operator) -> list[Pass]:
-            assert rig and test
+    def correct(self) -> None:
+        def work(rig: Rig, test: Test, folder: Path, operator: Operator, fast: bool) -> str:
             passes = run_corrected(make_plan(rig, test), folder, operator, _CORRECTIONS, fast=fast)
             completed(passes[-1].result)
-            return passes
+            return "RMS error of each pass: " + ", ".join(f"{p.tracking.rms_error:.2%}" for p in passes if p.tracking)
 
-        def done(passes: list[Pass]) -> None:
-            bench.tell(
-                "RMS error of each pass: "
-                + ", ".join(f"{each.tracking.rms_error:.2%}" for each in passes if each.tracking)
-            )
-
-        if rig and test and bench.permit(rig, "the record, three times"):
-            bench.operate(rig, work, done)
+        self._series("the record, three times", work, self._bench.tell)
 
     def compare(self) -> None:
-        bench, rig, test, fast, folder = (
-            self._bench,
-            self._bench.rig,
-            self._bench.test,
-            self._is_fast(),
-            self._bench.folder,
-        )
-
-        def work(operator: Operator) -> tuple[str, Path]:
-            assert rig and test
+        def work(rig: Rig, test: Test, folder: Path, operator: Operator, fast: bool) -> tuple[str, Path]:
             result = compare_laws(rig, test, folder, operator, fast=fast)
             return result.verdict, comparison_page(result).save(folder / "comparison.html")
 
-        if rig and test and bench.permit(rig, "five hybrid tests"):
-            bench.operate(rig, work, self._reported)
+        self._series("five hybrid tests", work, self._reported)
 
     def _reported(self, outcome: tuple[str, Path]) -> None:
         self._bench.tell(f"{outcome[0]} The report is {outcome[1]}")

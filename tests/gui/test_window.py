@@ -1,5 +1,6 @@
 """The operator's journeys, by clicks and keys, against the real loop process."""
 
+import re
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from pytest import approx
 from formats.run_file import read_run, runs_in
 from gui import widgets
 from gui.window import Window
+from hil import examples
 from hil.rig import load_rig
 from tests import reference
 from tests.calibration.trials import TIME, clean
@@ -230,6 +232,21 @@ def test_a_campaign_shows_its_queue(user):
     user.window.run.procedures.run_campaign(matrix)
     user.wait(lambda: user.opened)
     assert [user.window.run.queue.item(row).text()[0] for row in range(2)] == ["✓", "✓"]
+
+
+def test_a_record_is_corrected_and_a_hybrid_test_is_judged(user):
+    window = user.window
+    user.view(1)
+    user.click(window.run.fast)
+    window.setup.test.open(examples.FOLDER / "earthquake.toml")
+    window.run.procedures.menu().actions()[1].trigger()
+    user.idle()
+    first, _, last = map(float, re.findall(r"([\d.]+)%", window.banner.text()))
+    assert first > 5 and last < 1
+    window.setup.test.open(examples.FOLDER / "hybrid.toml")
+    user.click(window.bar.arm_button)
+    user.click(window.bar.start_button)
+    user.wait(lambda: "with no damper" in window.banner.text())
 
 
 def test_reviewing(user):

@@ -71,11 +71,10 @@ def peak_magnification(folder, force_n, valve):
     return max(step["amplitude_m"] for step in run.events_of("step")) / (force_n / (mass * omega**2))
 
 
+@pytest.mark.parametrize("law", ["instantaneous", "envelope"])
 @pytest.mark.parametrize("force_n", [4, 40])
-def test_the_valve_holds_the_peak_magnification_over_a_tenfold_load(tmp_path, force_n):
-    assert peak_magnification(tmp_path, force_n, {"law": "envelope", "damping_ratio": 0.0537}) == approx(
-        13.07, rel=0.05
-    )
+def test_the_valve_holds_the_peak_magnification_over_a_tenfold_load(tmp_path, force_n, law):
+    assert peak_magnification(tmp_path, force_n, {"law": law, "damping_ratio": 0.0537}) == approx(13.07, rel=0.05)
 
 
 HEAVY = {

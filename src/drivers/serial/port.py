@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from contextlib import suppress
+from typing import Any, cast
 
 import serial
 
@@ -34,7 +35,7 @@ def _open(key: str, name: str, baud: int) -> serial.SerialBase:
             remedy = "Add your user to the dialout group, and log in again"
         raise DeviceError(f"{key}.port = {name!r}: cannot be opened ({error}). {remedy}") from None
     with suppress(AttributeError, NotImplementedError, ValueError):  # Only some Linux adapters have it.
-        port.set_low_latency_mode(True)
+        cast(Any, port).set_low_latency_mode(True)
     return port
 
 

@@ -27,7 +27,9 @@ class Change:
 def law_context(plan: Plan) -> LawContext:
     rig, hybrid = plan.rig, plan.test.hybrid
     count = hybrid.count if hybrid else 1.0
-    return LawContext(rig.model(), rig.orifice(), rig.valve.blocking_range, plan.structure(), plan.floor, count)
+    return LawContext(
+        rig.model(), rig.orifice(), rig.valve.blocking_range, plan.structure(), plan.floor, count, rig.valve.lag_s
+    )
 
 
 def prepare_change(plan: Plan, values: dict[str, Any]) -> Change:

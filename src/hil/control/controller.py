@@ -46,7 +46,7 @@ class Controller:
             samples, duration = plan.waveforms.get("vertical"), self.program.duration_s
             self._vertical_program = vertical_program(test.vertical, plan.centre_hz, samples, dt, duration)
             self._vertical_at, self._vertical_tracker = list(rig.devices()).index("vertical"), Tracker(dt)
-        self._stopping, self._ticks_left = False, math.ceil(_SETTLING_S * rate_hz)
+        self._ended, self._stopping, self._ticks_left = False, False, math.ceil(_SETTLING_S * rate_hz)
         opening = getattr(test.valve, "blocking_ratio", rig.valve.safe_position)
         self.outputs: tuple[float, ...] = (0.0, opening, *([0.0] if rig.vertical else []))
 
@@ -128,11 +128,13 @@ class Controller:
                 self._vertical_program.finish(time)
             lift = self._vertical_program.step(time, 0.0, 0.0)
             done = done and self._vertical_program.done
-            vertical = () if done else (self._vertical.follow(lift),)
-        if done or self._stopping:
+            vertical = () if self._stopping else (self._vertical.follow(lift),)
+        if done and not self._ended:
+            self._ended = True
+            self.events.append({"kind": "rest"})
+        if (done and (building is None or building.has_let_go)) or self._stopping:
             self.outputs = (self.outputs[0], ratio, *self.outputs[2:])
             if not self._stopping:
-                self.events.append({"kind": "rest"})
                 self._begin_rest(hold=False)
         else:
             self.outputs = (self._table.follow(drive), ratio, *vertical)

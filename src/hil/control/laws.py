@@ -27,6 +27,7 @@ class LawContext:
     structure: Structure | None = None
     floor: int = 1
     count: float = 1.0
+    valve_lag_s: float = 0.0
 
 
 @dataclass(slots=True)
@@ -65,7 +66,11 @@ def _target_damping(context: LawContext, settings: test_file.TargetDamping) -> L
     if isinstance(settings, test_file.Envelope):
         gain *= 3 * math.pi / 8
         return lambda state: gain / (state.velocity_amplitude_m_s + _STILL_M_S)
-    return lambda state: gain / (abs(state.velocity_m_s) + _STILL_M_S)
+    # A valve that lags would act partly as a spring, so it is given the velocity that it will meet on arrival.
+    omega = damper.natural_frequency_rad_s
+    lead = min(omega * context.valve_lag_s, math.pi / 4)
+    now, ahead = math.cos(lead), omega * math.sin(lead)
+    return lambda state: gain / (abs(now * state.velocity_m_s - ahead * state.level_m) + _STILL_M_S)
 
 
 def _on_off(context: LawContext, settings: test_file.OnOff) -> Law:

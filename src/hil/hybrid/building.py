@@ -13,10 +13,12 @@ from hil.control.support import Support
 from hil.hybrid.compensator import Compensator
 from hil.plan import Plan
 from physics.integrator import Integrator
+from physics.signals import smooth_step
 from physics.system import System, assemble
 
 _FORCE_SMOOTHING_RAD_S = 150.0
 _LEAST_MOTION_M = 0.002
+_LETTING_GO_S = 1.5
 
 
 def computed_part(plan: Plan) -> System:
@@ -58,6 +60,7 @@ class Building:
         flexibility = system.to_floors[plan.floor - 1] @ np.linalg.solve(system.stiffness, system.loads[:, 1])
         self._most_energy, self._most_error = 0.5 * _LEAST_MOTION_M**2 / float(flexibility), hybrid.energy_error
         self._energy = self._error_work = self._sway = 0.0
+        self._ended_s, self.has_let_go = 0.0, False
         self.state: list[float] = [0.0] * (2 * system.size)
         self.row: tuple[float, ...] = (0.0,) * (4 + len(system.to_floors))
 
@@ -84,7 +87,6 @@ class Building:
         self._sway = sum(map(mul, place, values))
         target, velocity = ground + self._sway, ground_velocity + sum(map(mul, place, velocities))
         acceleration = ground_acceleration + sum(map(mul, place, values[2 * size :]))
-        self._acceleration += self._smoothing * (acceleration - self._acceleration)
 
         if self._cell_at is None:
             force = -self._count * self._sloshing_kg * liquid.flow_rate
@@ -92,7 +94,7 @@ class Building:
             force = self._count * (readings[self._cell_at] + self._carried_kg * support.acceleration)
 
         self._energy += load * sum(map(mul, self._load, velocities)) * dt
-        if not program.done:  # Afterwards the table leaves the floor, on its way to rest.
+        if not program.done:
             self._error_work += force * (support.velocity - velocity) * dt
         self._most_energy = max(self._most_energy, self._energy)
         error = self._error_work / self._most_energy
@@ -102,6 +104,21 @@ class Building:
             raise Fault(f"the hybrid test's energy error has grown to {error:.0%} of the energy put in")
 
         self._integrator.step(load, next_load, force, force)
+        if program.done:
+            target, velocity, acceleration = self._let_go(target, velocity, acceleration)
+        self._acceleration += self._smoothing * (acceleration - self._acceleration)
         if self._compensator:
             return target, self._compensator(target, velocity, self._acceleration, readings[0])
         return target, target
+
+    def _let_go(self, position: float, velocity: float, acceleration: float) -> tuple[float, float, float]:
+        """The building may still sway when the test ends, so the table's target fades from its floor to the centre."""
+        dt, self._ended_s = self._dt, self._ended_s + self._dt
+        self.has_let_go = self._ended_s > _LETTING_GO_S + 0.1
+        before, share, after = (1 - smooth_step((self._ended_s + shift) / _LETTING_GO_S) for shift in (-dt, 0, dt))
+        rate, curve = (after - before) / (2 * dt), (after - 2 * share + before) / dt**2
+        return (
+            share * position,
+            share * velocity + rate * position,
+            share * acceleration + 2 * rate * velocity + curve * position,
+        )

@@ -9,6 +9,7 @@ from formats.run_file import Run, read_run
 from hil.analysis import active_samples, run_tracking
 from hil.computed import computed_response, plan_system
 from hil.plan import WAVEFORM_DT_S, plan_of
+from hil.test_file import CustomLaw, Fixed
 from physics.quantities import Array, peak, rms
 from physics.response import Loading, time_history
 
@@ -36,7 +37,13 @@ def evaluate(run: Run) -> Evaluation | None:
     coarse = slice(0, part.stop, stride)
     loading = Loading.of(stride / run.rate_hz, run["ground_acceleration"][coarse], run["applied_force"][coarse])
     time, tested = loading.time_s, run[f"floor_{structure.floors}_displacement"][coarse]
-    computed = computed_response(plan, loading, plan.test.valve)
+    law = plan.test.valve
+    if isinstance(law, CustomLaw) or run.events_of("change"):  # A report runs no code that a file names.
+        openings = run["valve_command"][coarse].tolist()
+        law = Fixed.model_construct(
+            blocking_ratio=openings[0], schedule=list(zip(time.tolist(), openings, strict=True))
+        )
+    computed = computed_response(plan, loading, law)
     reference = np.interp(time, computed.time_s, computed.displacement_m[-1])
     bare = time_history(plan_system(plan, None), loading).displacement_m[-1]
     table = run_tracking(run)

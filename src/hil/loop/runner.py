@@ -23,7 +23,7 @@ Inbox = deque[str | Change]
 
 SILENT_FRONT_END_S = 10.0
 STALLED_DISK_S = 3.0
-_ROUNDS_HZ = 50
+_ROUNDS_HZ, _VIRTUAL_ROUND_TICKS = 50, 500
 
 
 class Loop:
@@ -87,6 +87,8 @@ class Loop:
 
     def _attend_settling(self) -> None:
         self._link.slots[Slot.LOOP_BEAT] += 1
+        if self._keep_up and self._link.slots[Slot.LOOP_BEAT] % _VIRTUAL_ROUND_TICKS == 0:
+            self._keep_up()
         if reason := next((message for message in tuple(self._inbox) if isinstance(message, str)), self._trouble()):
             raise Fault(reason)
 
@@ -110,7 +112,7 @@ class Loop:
             time.perf_counter,
             controller.events,
         )
-        round_ticks = 500 if self._keep_up else max(int(station.rate_hz / _ROUNDS_HZ), 1)
+        round_ticks = _VIRTUAL_ROUND_TICKS if self._keep_up else max(int(station.rate_hz / _ROUNDS_HZ), 1)
         while not controller.finished:
             late, lost = beat.wait()
             began, tick = clock(), controller.ticks
