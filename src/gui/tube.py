@@ -14,6 +14,7 @@ class Tube(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumHeight(130)
+        self.setProperty("grows", True)
         self.rig: Rig | None = None
         self.table_m = self.level_m = self.blocking_ratio = 0.0
 

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QFrame,
     QGroupBox,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QLayout,
     QMessageBox,
@@ -60,7 +61,12 @@ def _fill(layout: QBoxLayout, parts: Sequence[Part]) -> Any:
         elif isinstance(part, QLayout):
             layout.addLayout(part)
         else:
-            layout.addWidget(part, int(isinstance(part, pg.GraphicsLayoutWidget | QScrollArea | QSplitter)))
+            layout.addWidget(
+                part,
+                int(
+                    isinstance(part, pg.GraphicsLayoutWidget | QScrollArea | QSplitter) or bool(part.property("grows"))
+                ),
+            )
     return layout
 
 
@@ -133,6 +139,8 @@ class Records(QTableWidget):
         self.setWordWrap(False)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(22)
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.horizontalHeader().setStretchLastSection(True)
         self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
 
     def show_records(self, records: Sequence[Mapping[str, object]]) -> None:
@@ -143,9 +151,6 @@ class Records(QTableWidget):
         for at, record in enumerate(records):
             for place, key in enumerate(keys):
                 self.setItem(at, place, QTableWidgetItem(shown(record.get(key))))
-        self.horizontalHeader().setStretchLastSection(False)
-        self.resizeColumnsToContents()
-        self.horizontalHeader().setStretchLastSection(True)
 
 
 def confirm(parent: QWidget, title: str, question: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from formats.run_file import Run
 from hil import test_file
@@ -43,8 +44,6 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
 
     With a window w: 2ξω ∫w ẏ² = −κ ∫w ẍẏ + ∫ẇ (ẏ² + ω²y²)/2. None for under two cycles, or hardly any motion.
     """
-    from scipy.ndimage import gaussian_filter1d
-
     size = max(int(damper.period_s / 60 / dt_s), 1)
     step, omega = size * dt_s, damper.natural_frequency_rad_s
     if len(level_m) * dt_s < 2 * damper.period_s or not np.isfinite(support_m.sum() + level_m.sum()):

@@ -61,7 +61,7 @@ class Timing:
 def ask_for_priority(rate_hz: float, *, hardware_paced: bool = False) -> bool:
     """The highest priority that suits the calling thread, where the system allows it.
 
-    Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for the highest
+    Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for a high
     ordinary priority instead.
     """
     with suppress(OSError, AttributeError):
@@ -73,6 +73,6 @@ def ask_for_priority(rate_hz: float, *, hardware_paced: bool = False) -> bool:
         if hardware_paced or 1 / rate_hz > 2 * _SPIN_S:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
         else:
-            os.setpriority(os.PRIO_PROCESS, 0, -20)
+            os.setpriority(os.PRIO_PROCESS, 0, -10)  # Any higher, and two loops could starve their recorders.
         return True
     return False
