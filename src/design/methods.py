@@ -171,7 +171,9 @@ def _linear_strokes(
     return [peak_response(system, near, brief.load.amplitude, brief.load.kind, absorbers[0].floor)[1]] * len(absorbers)
 
 
-def _buildable(brief: Brief, absorber: Absorber, stroke_m: float, peak_g: float) -> tuple[ModelDamper, dict[str, Any]]:
+def _buildable(
+    brief: Brief, absorber: Absorber, count: int, stroke_m: float, peak_g: float
+) -> tuple[ModelDamper, dict[str, Any]]:
     tube = _tube(brief, absorber)
     loss = absorber.quadratic_damping_per_m or absorber.viscous_damping_ratio / equivalent_damping_ratio(
         1, max(stroke_m, 1e-12)
@@ -181,7 +183,6 @@ def _buildable(brief: Brief, absorber: Absorber, stroke_m: float, peak_g: float)
         if brief.method.startswith("sadek")
         else loss / tube.loss_factor_per_m
     )
-    count = brief.count or math.ceil(tube.area_m2 / (_WIDEST * tube.length_m) ** 2)
     values: dict[str, Any] = {
         "floor": absorber.floor,
         "count": count,
@@ -225,7 +226,11 @@ def design_dampers(settings: StructureSettings, brief: Brief, motion: GroundMoti
         _linear_strokes(structure, absorbers, brief, motion),
         motion.peak_m_s2 / GRAVITY_M_S2 if motion else 0.0,
     )
-    built = [_buildable(brief, absorber, stroke, peak_g) for absorber, stroke in zip(absorbers, strokes, strict=True)]
+    tubes = [_tube(brief, absorber) for absorber in absorbers]
+    count = brief.count or max(math.ceil(tube.area_m2 / (_WIDEST * tube.length_m) ** 2) for tube in tubes)
+    built = [
+        _buildable(brief, absorber, count, stroke, peak_g) for absorber, stroke in zip(absorbers, strokes, strict=True)
+    ]
     model = Model(structure=settings, dampers=[damper for damper, _ in built])
     harmonic = frequency_response(model, brief.load, brief.mode, brief.vertical_g * GRAVITY_M_S2)
     upward = motion.scaled(brief.vertical_g) if motion and brief.vertical_g else None

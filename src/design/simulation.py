@@ -49,16 +49,17 @@ class Simulation:
 
 
 def damper_warnings(model: Model, strokes_m: list[float], vertical_m_s2: float) -> list[str]:
-    """Every liquid damper's checks, at its largest stroke."""
-    warnings = []
+    """Every liquid damper's checks, at its largest stroke. A warning that several share is given once."""
+    concerned: dict[str, list[str]] = {}
     for number, (each, absorber, stroke) in enumerate(
         zip(model.dampers, model.absorbers(), strokes_m, strict=False), 1
     ):
         passive = each.viscous_damping_ratio + equivalent_damping_ratio(absorber.quadratic_damping_per_m, stroke)
         ratio = getattr(each.control, "damping_ratio", math.inf) if each.control else passive
         found = feasibility_warnings(each.damper(), each.fixed_head_loss(), stroke, ratio, vertical_m_s2)
-        warnings += [f"damper {number}: {warning}" for warning in found]
-    return warnings
+        for warning in found:
+            concerned.setdefault(warning, []).append(str(number))
+    return [f"damper {', '.join(numbers)}: {warning}" for warning, numbers in concerned.items()]
 
 
 def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None = None) -> Simulation:

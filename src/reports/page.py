@@ -45,6 +45,7 @@ body{font:15px/1.5 system-ui,sans-serif;color:#1d2329;background:#fff;max-width:
 h1{font-size:1.6em;margin-bottom:.1em}h2{font-size:1.2em;margin-top:1.8em;border-bottom:1px solid #d8dde2}
 div{overflow-x:auto}table{border-collapse:collapse;margin:.7em 0;font-variant-numeric:tabular-nums}
 td,th{padding:.2em 1.2em .2em 0;text-align:left;vertical-align:top;border-bottom:1px solid #edf0f2}th{font-weight:600}
+td+td{white-space:nowrap}
 figure{margin:1.2em 0}img{max-width:100%}figcaption,footer{color:#59636e;font-size:.9em}footer{margin-top:3em}
 .warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.4em .8em}pre{white-space:pre-wrap;font-size:.85em}
 """
