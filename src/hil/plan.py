@@ -156,6 +156,8 @@ def _problems(rig: Rig, test: Test, centre_hz: float) -> dict[str, str]:
             problems[f"{key}.frequency_hz"] = (
                 f"{hz:g} Hz needs a loop.rate_hz of {_FEWEST_TICKS_PER_CYCLE * hz:g} or more"
             )
+    if isinstance(test.excitation, Random) and (band := test.excitation.band_hz(centre_hz))[0] >= band[1]:
+        problems["excitation.high_hz"] = f"must be above low_hz, but the band is {band[0]:.3g} to {band[1]:.3g} Hz"
     for name in set(rig.extra) & set(Plan(rig.model_copy(update={"extra": {}}), test).channels()):
         problems[f"extra.{name}"] = "is the name of a built-in channel. Choose another"
     return problems
@@ -183,7 +185,7 @@ def make_plan(rig: Rig, test: Test) -> Plan:
                 ground_motion(part, key), part.low_hz, part.high_hz, WAVEFORM_DT_S
             )
         elif isinstance(part, Random):
-            noise = band_noise(part.seed, part.duration_s, part.low_hz, part.high_hz, WAVEFORM_DT_S)
+            noise = band_noise(part.seed, part.duration_s, *part.band_hz(plan.centre_hz), WAVEFORM_DT_S)
             plan.waveforms[name] = part.amplitude * noise
     if rig.calibrated.table_lag_s and "target" in plan.waveforms and not test.hybrid:
         plan.waveforms["drive"] = _led(plan.waveforms["target"], rig.calibrated.table_lag_s) / (

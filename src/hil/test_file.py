@@ -101,15 +101,17 @@ class Sweep(_Band):
 class Random(_Scaled):
     kind: Literal["random"] = "random"
     duration_s: Annotated[Duration, Field(le=8 * 3600)] = 120.0
-    low_hz: Frequency = 0.2
-    high_hz: Annotated[Frequency, Field(le=25)] = 1.5
+    frequency_hz: Frequency | None = None
+    """The centre of the default band. By default the damper's own."""
+    low_hz: Frequency | None = None
+    """By default 0.4 times the centre."""
+    high_hz: Annotated[Frequency, Field(le=25)] | None = None
+    """By default 3 times the centre."""
     seed: Annotated[Whole, Field(ge=0)] = 1
 
-    @model_validator(mode="after")
-    def _is_a_band(self) -> Self:
-        if self.low_hz >= self.high_hz:
-            raise ValueError(f"high_hz: must be above low_hz (found {self.high_hz})")
-        return self
+    def band_hz(self, centre_hz: float) -> tuple[float, float]:
+        centre = self.frequency_hz or centre_hz
+        return self.low_hz or 0.4 * centre, self.high_hz or min(3 * centre, 25)
 
 
 class Record(Section):

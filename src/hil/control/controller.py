@@ -85,13 +85,8 @@ class Controller:
         )
 
     def _run(self, time: float, readings: list[float], lost_s: float) -> tuple[float, float, float]:
-        watch, liquid, support, valve, building = (
-            self._watch,
-            self._liquid,
-            self._support,
-            self._valve,
-            self._building,
-        )
+        watch, liquid, support = self._watch, self._liquid, self._support
+        valve, building = self._valve, self._building
         position, level, opening = readings[:3]
         watch.check_readings(readings, lost_s)
         support_velocity = support.update(readings)
