@@ -21,15 +21,17 @@ from hil.running import run_test
 from tests.lab import make_rig, make_test
 
 
-class Paints(QObject):
-    def __init__(self, widget):
+class Frames(QObject):
+    """When each stretch of the traces was first painted. Painting the same data again is no new frame."""
+
+    def __init__(self, plots):
         super().__init__()
-        self.times = []
-        widget.installEventFilter(self)
+        self._curve, self.times = plots.curves["level"], {}
+        plots.viewport().installEventFilter(self)
 
     def eventFilter(self, _, event):
         if event.type() == QEvent.Type.Paint:
-            self.times.append(time.perf_counter())
+            self.times.setdefault(self._curve.xData[-1], time.perf_counter())
         return False
 
 
@@ -63,9 +65,9 @@ def start_test(window, until_s):
 def live(window, folder, seconds):
     window.setup.test.form.fields["excitation.duration_s"].setText(str(seconds))
     start_test(window, seconds / 3)
-    paints, before = Paints(window.run.plots.viewport()), psutil.Process().memory_info().rss
+    frames, before = Frames(window.run.plots), psutil.Process().memory_info().rss
     wait_until(lambda: window.run.recent["time"][-1] > seconds - 1, 2 * seconds)
-    gaps, after = np.diff(paints.times), psutil.Process().memory_info().rss
+    gaps, after = np.diff(list(frames.times.values())), psutil.Process().memory_info().rss
     show(
         "live traces",
         frames_per_s=1 / gaps.mean(),

@@ -109,6 +109,7 @@ class LivePlots(pg.GraphicsLayoutWidget):
         self.plots[0].setXRange(max(time[-1] - _SHOWN_S, 0), max(time[-1], _SHOWN_S), padding=0)
         for plot in self.plots:
             plot.setMouseEnabled(x=paused, y=False)
+        self.scene().prepareForPaint()  # Left to the painting itself, this would ask for a second one.
 
     def _point(self, position: QPointF) -> None:
         if not self._drawn:
