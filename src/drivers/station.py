@@ -39,7 +39,7 @@ class Station:
     def __init__(self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()) -> None:
         self.rate_hz, self.fault = rate_hz, ""
         self.devices: dict[str, Device] = {}
-        self.clock: Hub | None = None
+        self._clock: Hub | None = None
         self.free_running = not hardware.is_simulated
         """True where the rig moves on in real time, also while a tick is late."""
         self._hardware, self._hubs = hardware, list[Hub]()
@@ -65,7 +65,7 @@ class Station:
             self.devices |= {role: ni_device(self._daq, role, device) for role, device in on_daq.items()}
             self._daq.start()
             if self._daq.rate_hz:
-                self.clock, self.rate_hz = self._daq, self._daq.rate_hz
+                self._clock, self.rate_hz = self._daq, self._daq.rate_hz
         if any(device.driver == "simulated" for device in wanted.values()):
             from drivers.simulated.rig import SimulatedRig
 
@@ -102,10 +102,10 @@ class Station:
     def wait(self) -> float | None:
         """Block on the hardware's clock, and return the time lost. None where there is no such clock, or it failed."""
         try:
-            return self.clock.wait() if self.clock else None
+            return self._clock.wait() if self._clock else None
         except Exception as error:
             self._failed("clock", error)
-            self.clock = None
+            self._clock = None
             return None
 
     def read(self) -> list[float]:

@@ -16,7 +16,7 @@ from nidaqmx import errors
 
 from drivers.simulated.rig import SimulatedRig
 
-SINGLE_POINT, CONTINUOUS, FINITE = 12522, 10123, 10178
+SINGLE_POINT, CONTINUOUS, FINITE, POLL = 12522, 10123, 10178, 12524
 M_PER_V = 0.0125
 _INPUTS, _OUTPUTS = [f"Dev1/ai{k}" for k in range(9)], [f"Dev1/ao{k}" for k in range(3)]
 
@@ -60,6 +60,7 @@ class _Task:
     mode: int = 0
     source: str = ""
     running: bool = False
+    polls: bool = False
 
 
 class NiEmulator:
@@ -206,6 +207,10 @@ class NiEmulator:
     def get_read_attribute_uint32(self, task, attribute):
         return max(self._waiting(), 0) if attribute == 0x1223 else len(task.channels)
 
+    def set_read_attribute_int32(self, task, attribute, value):
+        assert attribute == 0x2232, "only the wait mode is emulated"
+        task.polls = value == POLL
+
     def get_write_attribute_uint32(self, task, attribute):
         return len(task.channels) if attribute == 0x217E else 1
 
@@ -218,8 +223,10 @@ class NiEmulator:
         if task.mode == SINGLE_POINT:  # Unbuffered: edges that passed while nobody read are gone.
             for _ in range(self._waiting() - 1):
                 self._sample()
-        if not self.virtual:
-            time.sleep(max(self._started + (self.samples + count) / self.rate - time.perf_counter(), 0))
+        due = self._started + (self.samples + count) / self.rate
+        while not self.virtual and (left := due - time.perf_counter()) > 0:
+            if not task.polls:
+                time.sleep(left)
         for column in array.reshape(len(task.channels), count).T:
             self._sample()
             column[:] = [

@@ -24,6 +24,8 @@ from drivers.settings import AnalogInput, NiSettings
 IEPE_RANGE_V = 5.0
 _SINGLE_POINT = constants.AcquisitionType.HW_TIMED_SINGLE_POINT
 _TIMEOUT_S = 0.2
+_POLL_FROM_HZ = 500
+"""Waking from a sleep can outlast a period this short, so the driver is told to poll for each sample."""
 
 
 def device_of(channel: str) -> str:
@@ -136,6 +138,8 @@ class Daq(Hub):
         self._block = 1 if self._single_point else max(round(given / self.wanted_rate_hz), 1)
         self.rate_hz, self._period = given / self._block, self._block / given
         self._stream = self._tasks["ai"].in_stream
+        if self._single_point and self.rate_hz >= _POLL_FROM_HZ:
+            self._stream.wait_mode = constants.WaitMode.POLL
         self._reader = stream_readers.AnalogMultiChannelReader(self._stream)
         self._reader.verify_array_shape = False
         self._samples = np.zeros((len(self.inputs), self._block))

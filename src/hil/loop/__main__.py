@@ -62,7 +62,7 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", *, fast: bool) -> None:
         gc.collect()
         gc.freeze()  # Later collections then look only at the few objects that ticks make.
         sys.setswitchinterval(0.0002)  # A serial thread gives the interpreter back this soon.
-        return not fast and ask_for_priority(station.rate_hz, hardware_paced=station.clock is not None)
+        return not fast and ask_for_priority(station.rate_hz)
 
     def keep_up() -> None:
         deadline = time.monotonic() + STALLED_DISK_S

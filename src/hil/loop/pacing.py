@@ -58,7 +58,7 @@ class Timing:
         }
 
 
-def ask_for_priority(rate_hz: float, *, hardware_paced: bool = False) -> bool:
+def ask_for_priority(rate_hz: float) -> bool:
     """The highest priority that suits the calling thread, where the system allows it.
 
     Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for a high
@@ -70,7 +70,7 @@ def ask_for_priority(rate_hz: float, *, hardware_paced: bool = False) -> bool:
 
             high_priority_class = 0x80
             return bool(ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), high_priority_class))
-        if hardware_paced or 1 / rate_hz > 2 * _SPIN_S:
+        if 1 / rate_hz > 2 * _SPIN_S:
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
         else:
             os.setpriority(os.PRIO_PROCESS, 0, -10)  # Any higher, and two loops could starve their recorders.
