@@ -4,6 +4,7 @@ import random
 import tempfile
 import time
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -40,6 +41,7 @@ def killed_run(seed):
 
 
 def main():
+    warnings.simplefilter("error")
     with ThreadPoolExecutor(2) as pool:
         saved = list(pool.map(killed_run, range(100)))
     show("killed runs", opened_with_no_gap=len(saved), with_samples=sum(map(bool, saved)))

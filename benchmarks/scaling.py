@@ -15,13 +15,13 @@ WORK = {
     "fit": calibrate_forced,
     "report": lambda path: run_page(read_run(path)).save(path.with_suffix(".html")),
     "export to CSV": lambda path: export_run(read_run(path), path.parent, ["csv"]),
-    "export to .mat": lambda path: export_run(read_run(path), path.parent, ["mat"]),
+    "export to .mat": lambda path: export_run(read_run(path), path.parent, ["mat"])[0].unlink(),
     "fit of the CSV": lambda path: calibrate_forced(path.with_suffix(".csv"), length_m=2.3, horizontal_length_m=1.15),
 }
 
 
 def cost(work, path):
-    seconds = min(timed(lambda: work(path))[1] for _ in range(3))
+    seconds = min(timed(lambda: work(path))[1] for _ in range(5))
     tracemalloc.start()
     work(path)
     peak = tracemalloc.get_traced_memory()[1]
@@ -33,12 +33,12 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         paths = [
             record(make_rig(rate_hz=1000), make_test(amplitude_m=0.04, duration_s=s), Path(name)).path
-            for s in (120, 1200)
+            for s in (360, 3600)
         ]
         for title, work in WORK.items():
             short, long = (cost(work, path) for path in paths)
             show(
-                f"{title}, 2 and 20 minutes",
+                f"{title}, 6 and 60 minutes",
                 long_s=long[0],
                 time_ratio=long[0] / short[0],
                 long_mib=long[1] / 2**20,

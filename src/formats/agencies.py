@@ -1,5 +1,6 @@
 """The strong-motion formats of PEER, CSMIP, COSMOS, USGS (SMC), ESM and K-NET."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -22,9 +23,10 @@ class Trace:
 
 def _float(text: str, what: str) -> float:
     text = text.strip()
-    if len(text) > 40 or not re.fullmatch(_NUMBER, text):
+    value = float(text.upper().replace("D", "E")) if len(text) <= 40 and re.fullmatch(_NUMBER, text) else math.nan
+    if not math.isfinite(value):
         raise InputError(f"found {text[:40]!r} where {what} should be")
-    return float(text.upper().replace("D", "E"))
+    return value
 
 
 def _find(pattern: str, text: str, what: str) -> re.Match[str]:

@@ -48,6 +48,17 @@ class _Head(io.FileIO):
         return super().readinto(memoryview(buffer).cast("B")[: max(self.length - self.tell(), 0)]) or 0
 
 
+class _Reader(io.BufferedReader):
+    """A damaged length in the file never sets aside more memory than the file's own size."""
+
+    def __init__(self, head: _Head) -> None:
+        super().__init__(head)
+        self._length = head.length
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size and min(size, self._length))
+
+
 @contextmanager
 def open_tdms(path: Path, *, data: bool = True) -> Iterator[Any]:
     """An `nptdms.TdmsFile` of the complete segments, with all their data or with their properties alone."""
@@ -58,7 +69,7 @@ def open_tdms(path: Path, *, data: bool = True) -> Iterator[Any]:
     if not first_bytes(path).startswith(MARK):
         raise InputError(f"{path}: is not a TDMS file")
     head = _Head(path)
-    with foreign(path, "TDMS"), io.BufferedReader(head) as file:
+    with foreign(path, "TDMS"), _Reader(head) as file:
         if not head.length:
             raise InputError(f"{path}: was cut off within its header, before any sample")
         yield (TdmsFile.read if data else TdmsFile.read_metadata)(file)
