@@ -297,6 +297,7 @@ class Simulation(Section):
     """The simulated rig's truth."""
 
     seed: Annotated[Whole, Field(ge=0)] = 1
+    """The same seed and test give the same noise. Another test gets other noise."""
     natural_frequency_hz: Annotated[Positive, Field(le=100)] | None = None
     """By default, theory."""
     viscous_damping_ratio: DampingRatio = 0.0

@@ -33,10 +33,12 @@ class Station:
     """`read` and `write` never raise. A failure sets `fault`, reads as NaN, and leaves the other devices working.
 
     `enable` is false where the rig is opened only to be read or made safe, so that its amplifier stays off.
-    `only` names the devices to open, where not all are wanted.
+    `only` names the devices to open, where not all are wanted. `occasion` varies a simulated rig's noise.
     """
 
-    def __init__(self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = ()) -> None:
+    def __init__(
+        self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = (), occasion: int = 0
+    ) -> None:
         self.rate_hz, self.fault = rate_hz, ""
         self.devices: dict[str, Device] = {}
         self._clock: Hub | None = None
@@ -47,7 +49,7 @@ class Station:
         self._simulated: SimulatedRig | None = None
         wanted = {role: device for role, device in hardware.devices().items() if role in only or not only}
         try:
-            self._open(wanted, enable)
+            self._open(wanted, enable, occasion)
         except BaseException:
             self.close()
             raise
@@ -55,7 +57,7 @@ class Station:
         self._readers = [(role, self.devices[role].read) for role in wanted]
         self._writers = [(role, self.devices[role].write) for role in OUTPUTS if role in self.devices]
 
-    def _open(self, wanted: dict[str, Any], enable: bool) -> None:
+    def _open(self, wanted: dict[str, Any], enable: bool, occasion: int) -> None:
         if on_daq := {role: device for role, device in wanted.items() if device.driver == "ni"}:
             from drivers.ni.daq import Daq
             from drivers.ni.devices import ni_device
@@ -69,7 +71,7 @@ class Station:
         if any(device.driver == "simulated" for device in wanted.values()):
             from drivers.simulated.rig import SimulatedRig
 
-            self._simulated = SimulatedRig(self._hardware, self.rate_hz)
+            self._simulated = SimulatedRig(self._hardware, self.rate_hz, occasion)
             self._hubs.append(self._simulated)
         for role, device in wanted.items():
             if role not in self.devices:

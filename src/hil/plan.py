@@ -7,6 +7,7 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -75,6 +76,12 @@ class Plan:
     @property
     def ends_in_free_decay(self) -> bool:
         return self.test.excitation.kind == "free_decay" and self.structure() is None
+
+    @property
+    def occasion(self) -> int:
+        """Differs from test to test, as real noise does, but not with where the test's files lie."""
+        excitation, valve = self.test.excitation, self.test.valve
+        return crc32((excitation.model_dump_json(exclude={"file"}) + valve.model_dump_json(exclude={"law"})).encode())
 
     def channels(self) -> dict[str, str]:
         """The name and unit of each value in a tick's row."""

@@ -3,7 +3,7 @@ from pytest import approx
 
 from drivers.simulated.rig import SimulatedRig
 from tests import reference
-from tests.lab import make_rig
+from tests.lab import make_rig, make_test, record
 
 
 def readings(role, commands, **truth):
@@ -36,3 +36,11 @@ def test_the_level_sensor_has_noise_offset_drift_steps_and_a_rate_of_its_own():
 def test_it_is_seeded():
     first, again, other = (readings("level", np.zeros(50), seed=seed) for seed in (3, 3, 4))
     assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+def test_different_tests_do_not_share_their_noise(tmp_path):
+    """Shared noise would make a joint fit of several runs twice as sure as it should be."""
+    tests = (make_test({"blocking_ratio": ratio}, amplitude_m=0.0, duration_s=4) for ratio in (0.90, 0.90, 0.91))
+    rig = make_rig(valve={"driver": "none"})
+    first, again, other = (record(rig, test, tmp_path)["level"] for test in tests)
+    assert np.array_equal(first, again) and abs(np.corrcoef(first, other)[0, 1]) < 0.15

@@ -22,8 +22,9 @@ class _Signal(Device):
 
 
 class SimulatedRig(Hub):
-    def __init__(self, hardware: Hardware, rate_hz: float) -> None:
-        truth, valve, dt = hardware.simulation, hardware.valve, 1 / rate_hz
+    def __init__(self, hardware: Hardware, rate_hz: float, occasion: int = 0) -> None:
+        self._truth = truth = hardware.simulation.model_copy(update={"seed": hardware.simulation.seed << 32 | occasion})
+        valve, dt = hardware.valve, 1 / rate_hz
         frequency = truth.natural_frequency_hz and math.tau * truth.natural_frequency_hz
         self._damper = replace(
             hardware.damper.tube(),
@@ -71,7 +72,7 @@ class SimulatedRig(Hub):
 
     def device(self, role: str) -> Device:
         """The device for a table of the rig file."""
-        truth = self._hardware.simulation
+        truth = self._truth
 
         def noisy(signal: Callable[[], float], size: float, stream: int) -> Callable[[], float]:
             errors = noise(truth.seed, stream)

@@ -41,7 +41,7 @@ class Loop:
             try:
                 if not self._keep_up:
                     stack.enter_context(hold(rig, rig.source))
-                station = stack.enter_context(closing(Station(rig, rig.loop.rate_hz)))
+                station = stack.enter_context(closing(Station(rig, rig.loop.rate_hz, occasion=self._plan.occasion)))
                 controller = Controller(self._plan, station.rate_hz, free_running=station.free_running)
                 priority = ready(station)
                 station.begin_ticks()
