@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from calibration.recording import Recording
-from calibration.segment import POINTS_PER_CYCLE, dominant_frequency, make_segment
-from calibration.solver import Solution
+from calibration.resonance import dominant_frequency
+from calibration.segment import POINTS_PER_CYCLE, make_segment
+from calibration.solver import FREQUENCY, Solution
 from calibration.starting import fit_segment
 from physics.damper import Absorber
 from physics.errors import InputError
@@ -53,6 +54,16 @@ def _fit(recording: Recording, omega: float, start_s: float, stop_s: float | Non
     return fit_segment(make_segment(recording.between(start_s, stop_s), omega, forced=False), FREE, omega)
 
 
+def _still_swings(solution: Solution, tail: Solution, span_s: float) -> bool:
+    """Whether the early residuals oscillate more than the tail's noise can. This sees what their size alone hides."""
+    segment, omega = solution.problem.segments[0], solution.values[FREQUENCY]
+    time, noise = segment.time_s[segment.time_s < span_s], tail.noise_at_resonance(0)
+    turned = solution.problem.residuals(0, solution.values)[: len(time)] * np.exp(1j * omega * time)
+    starts = np.unique(omega * time // math.tau, return_index=True)[1]
+    powers = np.abs(np.add.reduceat(turned, starts)) ** 2 / np.diff(np.r_[starts, len(time)]) / noise**2
+    return bool(powers.sum() > len(powers) + 3 * math.sqrt(len(powers)))  # Noise alone gives each cycle 1 ± 1.
+
+
 def find_decay(recording: Recording) -> tuple[float, float | None]:
     """From a point that is surely free, reach back towards the top for as long as the equation explains the motion."""
     omega = dominant_frequency(recording.time_s, recording.level)
@@ -77,7 +88,9 @@ def find_decay(recording: Recording) -> tuple[float, float | None]:
         solution = _fit(recording, omega, times[swing], stop)
         early = solution.problem.segments[0].time_s < 1.5 * period
         misfit = rms(solution.problem.residuals(0, solution.values)[early])
-        return misfit <= max(2.5 * tail.rms(), tolerance * sizes[swing])
+        if misfit <= tolerance * sizes[swing]:
+            return True
+        return misfit <= 2.5 * tail.rms() and not _still_swings(solution, tail, times[sure] - times[swing] + 3 * period)
 
     # After a push or a release nothing drives the motion, so what a real rig's misfit adds is let pass.
     abrupt = first < 3 or sizes[first - 3] < 0.15 * sizes[first]

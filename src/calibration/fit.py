@@ -10,8 +10,9 @@ from calibration.cleaning import cleaned
 from calibration.decay_window import FREE, find_decay, no_decay
 from calibration.known import Known, complete_known, forced_template
 from calibration.recording import Recording
+from calibration.resonance import dominant_frequency
 from calibration.result import Fit, judge
-from calibration.segment import Segment, dominant_frequency, make_segment, unbroken
+from calibration.segment import Segment, make_segment, unbroken
 from calibration.solver import FIRST_LOSS, Solution, solve
 from calibration.starting import fit_segment
 from formats.units import unit_choices
@@ -90,7 +91,7 @@ def fit_decay(
         for segment, omega in (_decay_segment(r, start_s, stop_s) for r in recordings)
     ]
     for single in singles:
-        if single.rms() > 0.9 * np.std((segment := single.problem.segments[0]).level):
+        if single.rms() > 0.9 * np.std((segment := single.problem.segments[0]).level) and not single.stands_out(0):
             raise no_decay(segment.recording)
     return judge(_joint(singles), known, recordings)
 

@@ -81,7 +81,7 @@ class Fit:
 def _fit_warnings(solution: Solution, index: int) -> list[str]:
     segment, name = solution.problem.segments[index], solution.problem.segments[index].recording.path.name
     misfit, warnings = solution.rms(index) / float(np.std(segment.level) or 1), []
-    if misfit > 0.5 or (misfit > 0.04 and solution.is_structured(index)):
+    if (misfit > 0.5 and not solution.stands_out(index)) or (misfit > 0.04 and solution.is_structured(index)):
         warnings.append(
             f"{name}: the model fits badly: it leaves {misfit:.0%} of the motion unexplained. Look at the residuals"
         )

@@ -17,28 +17,6 @@ POINTS_PER_CYCLE = 48
 _MOST_POINTS = 2**23
 
 
-def dominant_frequency(time_s: Array, values: Array) -> float:
-    """In rad/s, among those with a cycle or more in the record. The tallest peak that is a resonance."""
-    from scipy.signal import find_peaks
-
-    step = max(float(np.median(np.diff(time_s))), (time_s[-1] - time_s[0]) / 2**22)
-    if not step > 0:
-        raise InputError("the recording's times do not advance")
-    even = np.interp(np.arange(time_s[0], time_s[-1], step), time_s, values)
-    if len(even) < 8:
-        raise InputError("the recording has too few distinct times to hold an oscillation")
-    even -= np.linspace(even[: len(even) // 10 + 1].mean(), even[-len(even) // 10 :].mean(), len(even))
-    size = 2 ** math.ceil(math.log2(len(even)) + (2 if len(even) < 2**18 else 0))
-    spectrum, frequency = np.abs(np.fft.rfft(even, size)), math.tau * np.fft.rfftfreq(size, step)
-    spectrum[frequency < math.tau / (len(even) * step)] = 0
-    # A step, a hold or a drift falls as 1/ω. Times ω it is flat, and only a true resonance stands out of it.
-    rate = spectrum * frequency
-    peaks = find_peaks(spectrum)[0]
-    tallest = peaks[np.argsort(-spectrum[peaks])[:200]].tolist() or [int(np.argmax(spectrum))]
-    standing = (at for at in tallest if rate[at] > 3.5 * np.median(rate[at // 3 : 3 * at + 1]))
-    return float(frequency[max(next(standing, max(tallest[:5], key=lambda at: rate[at])), 1)])
-
-
 @dataclass(frozen=True)
 class Segment:
     """Means over bins of one grid step. The model runs on the even grid, and is read at each bin's own mean time."""
@@ -74,7 +52,10 @@ class Segment:
 
     def simulate(self, absorber: Absorber, level: float, velocity: float, lag_s: float) -> Array:
         """What the bins would read, from a state at the segment's start, through a sensor that lags."""
-        integrator = Integrator(assemble(None, [absorber]), self.step_s)
+        # Runge-Kutta swings slow by (ωh)⁴/120. That is two parts in a million, and a clean recording can tell.
+        omega = absorber.natural_frequency_rad_s
+        hastened = replace(absorber, natural_frequency_rad_s=omega * (1 + min(omega * self.step_s, 0.16) ** 4 / 120))
+        integrator = Integrator(assemble(None, [hastened]), self.step_s)
         integrator.state[0], integrator.state[1] = level, velocity
         losses = None if self.loss_shape is None else absorber.quadratic_damping_per_m * self.loss_shape
         y, v, _ = integrator.run(self.loads, losses)

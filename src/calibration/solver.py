@@ -17,6 +17,7 @@ from physics.quantities import Array, peak, rms
 
 FREQUENCY, VISCOUS, GAIN, LAG, FIRST_LOSS = range(5)
 _OWN = 4
+_CLEAR_SIGNAL = 15.0
 _GAIN_PRIOR, _LAG_PRIOR_S = 0.03, 0.02
 """One standard deviation of what is believed beforehand. They matter only where the data cannot tell."""
 
@@ -93,6 +94,16 @@ class Solution:
 
     def rms(self, index: int = 0) -> float:
         return rms(self.problem.residuals(index, self.values))
+
+    def noise_at_resonance(self, index: int) -> float:
+        noise = self.problem.noise(index, self.problem.residuals(index, self.values))
+        return noise.size_at(self.values[FREQUENCY] * self.problem.segments[index].step_s)
+
+    def stands_out(self, index: int) -> bool:
+        """Whether the fitted swings are far more than noise could mimic, however long the quiet around them."""
+        segment, (_, _, offset, drift) = self.problem.segments[index], self.values[self.problem.own(index)]
+        swings = segment.weight * (self.problem.model(index, self.values) - offset - drift * segment.time_s)
+        return bool(np.linalg.norm(swings) > _CLEAR_SIGNAL * self.noise_at_resonance(index))
 
     def is_structured(self, index: int) -> bool:
         """Whether the residuals are much more than their own sample-to-sample noise."""

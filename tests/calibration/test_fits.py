@@ -89,6 +89,25 @@ def test_the_decay_is_found_after_a_hold_and_before_a_second_push_and_a_long_res
     assert fit.curves[0].time_s[-1] < 52.1
 
 
+@pytest.mark.parametrize(("head_loss", "quiet_s"), [(54, 150), (200, 30), (200, 150)])
+def test_a_release_behind_a_tight_orifice_is_found_in_a_long_quiet_record(head_loss, quiet_s):
+    time = np.arange(100 * quiet_s) / 100
+    level = np.r_[np.full(300, 0.15), reference.level_history(time, head_loss, 0.02, start=0.15)]
+    fit = decay(np.arange(len(level)) / 100, level + NOISE[: len(level)])
+    assert fit.head_loss.value == approx(head_loss, rel=0.1) and "fits badly" not in " ".join(fit.warnings)
+
+
+def test_shaking_that_is_weak_against_the_noise_is_not_taken_for_the_decay():
+    time = np.arange(12000) / 100
+    level = reference.level_history(time, 54, acceleration=lambda t: 0.02 * math.sin(2.9 * t) * (10 < t < 70))
+    assert decay(time, level + 4 * NOISE[:12000]).curves[0].time_s[0] > 69
+
+
+def test_a_clean_record_shows_no_bias_from_the_integrator():
+    fit = decay(TIME, reference.level_history(TIME, 3.5, start=0.2) + NOISE[:4000] / 1000)
+    assert fit.natural_frequency_rad_s.value == approx(reference.OMEGA, rel=5e-7)
+
+
 def test_uneven_time_gaps_and_spikes():
     rng = np.random.default_rng(2)
     kept = np.flatnonzero((rng.random(4000) < 0.5) & (np.abs(TIME - 21) > 1.5))
