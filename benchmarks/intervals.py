@@ -28,6 +28,7 @@ def whole_rig(seed, correlation_s):
 
 
 def main():
+    show("forced, white noise on the table's sensor too", **coverage(200, 0, True, table_noise_m=0.0005))
     for noise, correlation_s in (("white", 0), ("coloured", 0.3)):
         for forced in (False, True):
             show(f"{'forced' if forced else 'decay'}, {noise} noise", **coverage(200, correlation_s, forced))

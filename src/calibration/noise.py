@@ -51,3 +51,12 @@ def fit_noise(residuals: Array, parameters: int, floor: float) -> Noise:
     _, polynomial, variance = best
     spare = max(count - parameters - len(polynomial) + 1, 1)
     return Noise(polynomial, math.sqrt(variance * count / spare), spare / (2 * len(polynomial) - 1))
+
+
+def white_size(time_s: Array, values: Array) -> float:
+    """The white noise on a smooth signal, from its sixth divided differences, which the signal hardly reaches."""
+    windows = np.arange(0, len(values) - 6, len(values) // 5000 + 1)[:, None] + np.arange(7)
+    times = time_s[windows] / np.median(np.diff(time_s))
+    weights = 1 / np.prod(times[:, :, None] - times[:, None, :] + np.eye(7), axis=2)
+    differences = np.sum(weights * values[windows], axis=1) / np.linalg.norm(weights, axis=1)
+    return 1.48 * float(np.median(np.abs(differences)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calibration.noise import white_size
 from calibration.recording import Recording
 from physics.damper import Absorber
 from physics.errors import InputError
@@ -31,6 +32,8 @@ class Segment:
     spread_s2: Array
     """The variance of the times within each bin, which tells how much its mean flattens a curve."""
     loads: Array
+    load_noise_m_s2: float
+    """The table sensor's noise, as the white acceleration on the grid that would shake the model as much."""
     loss_shape: Array | None
     """With a moving valve: its loss at each grid step, relative to the typical one."""
     blocking_ratio: float | None
@@ -102,8 +105,11 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
         return rough - flattening * second_difference(rough, step)
 
     loads = np.zeros((3, len(grid)))
+    load_noise = 0.0
     if forced and recording.support is not None:
         loads[0] = acceleration(recording.support, not recording.support_is_acceleration)
+        load_noise = white_size(centres, means(recording.support)) * math.sqrt(len(grid) / len(centres))
+        load_noise *= 1.0 if recording.support_is_acceleration else frequency_rad_s**2
     if recording.vertical_m is not None:
         loads[2] = acceleration(recording.vertical_m, True)
     level = means(recording.level)
@@ -117,7 +123,7 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
             typical = max(float(np.average(losses, weights=work)), 1e-9)
             shape, opening = losses / typical, orifice.blocking_ratio(typical)
     weight = np.sqrt(counts / np.median(counts))
-    return Segment(recording, start, step, centres, level, weight, spread, loads, shape, opening)
+    return Segment(recording, start, step, centres, level, weight, spread, loads, load_noise, shape, opening)
 
 
 def unbroken(recording: Recording, frequency_rad_s: float) -> list[Recording]:

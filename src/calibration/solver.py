@@ -81,6 +81,25 @@ class Problem:
         columns += [segment.weight, segment.weight * segment.time_s]
         return np.array([*places, own.start + 2, own.start + 3]), np.array(columns).T
 
+    def weigh_load_noise(self, index: int, values: Array, jacobian: Array) -> Array:
+        """JᵀΣJ for the table sensor's noise, which the model takes for motion and so turns into swings.
+
+        The fit absorbs those swings, so the residuals do not show them. They follow the equation linearised about the
+        fitted motion: (1 + d) e[k+1] − 2 cos(ωh) e[k] + (1 − d) e[k−1] = κ h² noise[k], with d = (ζω + q|ẏ|) h.
+        """
+        from scipy.linalg import solve_banded
+
+        segment, omega = self.segments[index], values[FREQUENCY]
+        step, count = segment.step_s, segment.loads.shape[1]
+        velocity = np.gradient(self.model(index, values), segment.time_s)
+        speed = np.abs(np.interp(np.arange(-1, count - 1) * step, segment.time_s, velocity))
+        d = step * (values[VISCOUS] * omega + values[FIRST_LOSS + self.groups[index]] * speed)
+        on_grid = np.zeros((count, jacobian.shape[1]))
+        np.add.at(on_grid, (segment.time_s / step).astype(int), segment.weight[:, None] * jacobian)
+        transposed = np.array([1 - d, np.full(count, -2 * math.cos(omega * step)), 1 + d])
+        swings = solve_banded((0, 2), transposed, on_grid, check_finite=False)
+        return (self.template.coupling * segment.load_noise_m_s2 * step**2) ** 2 * swings.T @ swings
+
     def noise(self, index: int, residuals: Array) -> Noise:
         return fit_noise(residuals, 7, 1e-7 * max(peak(self.segments[index].level), 1e-30))
 
@@ -159,8 +178,10 @@ def solve(problem: Problem, start: Array, iterations: int = 40) -> Solution:
 
     # The sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹: plain least squares for the values, the noise's own colour for their spread.
     filling = np.diag(precision)
-    for (places, jacobian), weight, noise in zip(slopes, weights, noises, strict=True):
+    for k, ((places, jacobian), weight, noise) in enumerate(zip(slopes, weights, noises, strict=True)):
         filling[np.ix_(places, places)] += weight**2 * noise.weigh(jacobian)
+        if problem.template.coupling:
+            filling[np.ix_(places, places)] += weight**2 * problem.weigh_load_noise(k, values, jacobian)
     both, outer = np.ix_(free, free), np.outer(size[free], size[free])
     bread = np.linalg.inv(normal[both] / outer + 1e-13 * np.eye(len(outer)))
     covariance = np.zeros_like(normal)

@@ -53,6 +53,10 @@ def test_intervals_hold_the_truth(correlation_s, forced):
     assert min(coverage(40, correlation_s, forced).values()) >= 0.85
 
 
+def test_intervals_allow_for_a_noisy_table_sensor():
+    assert min(coverage(40, 0, True, table_noise_m=0.0005).values()) >= 0.85
+
+
 def decay(time, level, known=TUBE, **window):
     return fit_decay([Recording(Path("x"), time, level, "m")], known, **window)
 

@@ -30,18 +30,19 @@ def clean(forced):
     return reference.level_history(TIME, 12.4, 0.008, start=0.12)
 
 
-def trial(seed, correlation_s, forced):
+def trial(seed, correlation_s, forced, table_noise_m):
     """0.5 mm of noise, white or coloured, on an offset and a drift."""
     rng = np.random.default_rng(seed)
     memory = np.exp(-0.01 / correlation_s) if correlation_s else 0.0
     noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(0, 0.0005, len(TIME) + 500))[500:]
     level = clean(forced) + noise + rng.normal(0, 0.01) + rng.normal(0, 5e-5) * TIME
-    recording = Recording(Path("trial"), TIME, level, "m", table_motion(TIME)[0] if forced else None)
+    table = table_motion(TIME)[0] + rng.normal(0, table_noise_m, len(TIME))
+    recording = Recording(Path("trial"), TIME, level, "m", table if forced else None)
     return (fit_forced if forced else fit_decay)([recording], TUBE)
 
 
-def coverage(trials, correlation_s, forced):
-    fits = [trial(seed, correlation_s, forced).summary() for seed in range(trials)]
+def coverage(trials, correlation_s, forced, table_noise_m=0.0):
+    fits = [trial(seed, correlation_s, forced, table_noise_m).summary() for seed in range(trials)]
     return {
         key: float(np.mean([fit[key].low <= value <= fit[key].high for fit in fits])) for key, value in TRUTH.items()
     }
