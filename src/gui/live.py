@@ -91,6 +91,9 @@ class LivePlots(pg.GraphicsLayoutWidget):
         loss.getAxis("left").setTicks([[(power, f"{10.0**power:g}") for power in range(-2, 8)]])
         self._reach = 0.0
         self._fit_table(1.0)
+        for cursor in self._cursors:
+            cursor.hide()
+        self.pointed.emit("")
 
     def _fit_table(self, reach_mm: float) -> None:
         if reach_mm > self._reach:

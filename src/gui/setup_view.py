@@ -138,8 +138,8 @@ class SetupView(QWidget):
                         "device": each["device"],
                         "driver": each["driver"],
                         "state": "zeroed" if each["device"] in self._zeros else "ready",
-                        "reading": f"{each['reading'] - self._zeros.get(each['device'], 0):.5f} {each['unit']}",
-                        "noise": f"{each['noise']:.5f}",
+                        "reading": f"{each['reading'] - self._zeros.get(each['device'], 0):z.5f} {each['unit']}",
+                        "noise": f"{each['noise']:z.5f}",
                     }
                     for each in found["devices"]
                 ]
