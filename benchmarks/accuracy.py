@@ -1,6 +1,6 @@
 """Errors through the whole chain at 1 kHz, against closed forms and independent solutions.
 
-python -m benchmarks.accuracy [FOLDER]    hybrid tests also use three PEER records from the folder
+python -m benchmarks.accuracy [FOLDER]    hybrid tests also use four PEER records from the folder
 """
 
 import math
@@ -23,7 +23,12 @@ from tests.hil import test_hybrid
 from tests.hil.test_harmonic_tests import achieved_damping
 from tests.lab import make_rig, make_test, record
 
-RECORDS = ("RSN6_IMPVALL.I_I-ELC180.AT2", "RSN753_LOMAP_CLS090.AT2", "RSN949_NORTHR_ARL090.AT2")
+RECORDS = (
+    "RSN6_IMPVALL.I_I-ELC180.AT2",
+    "RSN753_LOMAP_CLS090.AT2",
+    "RSN949_NORTHR_ARL090.AT2",
+    "RSN125_FRIULI.A_A-TMZ000.AT2",
+)
 
 
 def rig(**truth):
@@ -89,7 +94,7 @@ def fitted(sources, building):
 def hybrid(folder, sources):
     cases = (
         ("one storey", test_hybrid.ONE_STOREY, 1, (0.01, 0.025, 0.04)),
-        ("ten storeys", test_hybrid.TEN_STOREYS, 857, (0.04,)),
+        ("ten storeys", test_hybrid.TEN_STOREYS, 857, (0.025, 0.04)),
     )
     for name, structure, count, delays in cases:
         for compensation in (True, False):

@@ -60,6 +60,13 @@ def test_sadeks_ten_storeys_on_a_real_record(tmp_path, data):
     assert tracking < 0.01 and response < 0.02
 
 
+@pytest.mark.parametrize("cell", [{}, {"force": {"driver": "simulated", "tube_mass_kg": 20}}])
+def test_sensor_noise_alone_is_no_energy_error_even_for_many_tubes(tmp_path, cell):
+    test = make_test(hybrid={"structure": TEN_STOREYS, "count": 857}, amplitude_m=1e-5, duration_s=30)
+    run = record(make_rig(rate_hz=1000, simulation={"table_delay_s": 0.04}, **cell), test, tmp_path)
+    assert np.abs(run["energy_error"]).max() < 0.05
+
+
 def peak_magnification(folder, force_n, valve):
     """The structure of Shiri's example: 1 % damping, mass ratio 0.02, κ = 0.6, tuning 0.985."""
     tube = {"horizontal_length_m": 1.38, "vertical_length_m": 0.46}

@@ -34,6 +34,26 @@ class Tracker:
         return self.velocity
 
 
+class TrackedAlike:
+    """Filters a force just as a `Tracker` filters the acceleration, so that an inertia can be taken off it exactly.
+
+    It is a tracker of the force's double integral, kept as its distance from that integral so that nothing drifts.
+    """
+
+    def __init__(self, dt_s: float) -> None:
+        self._dt, self._gains = dt_s, _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
+        self._ahead = self._faster = self._force = 0.0
+
+    def __call__(self, measured: float) -> float:
+        dt, (first, second, third) = self._dt, self._gains
+        ahead = self._ahead + dt * (self._faster + 0.5 * dt * (self._force - measured))
+        filtered = self._force - second * ahead / dt
+        self._ahead = (1 - first) * ahead
+        self._faster += dt * (filtered - measured)
+        self._force -= third * ahead
+        return filtered
+
+
 class LiquidObserver:
     """The damper's equation, driven by the measured support motion and corrected by the measured level.
 

@@ -6,7 +6,7 @@ from operator import mul
 
 import numpy as np
 
-from hil.control.estimator import LiquidObserver
+from hil.control.estimator import LiquidObserver, TrackedAlike
 from hil.control.excitation import Program
 from hil.control.safety import Fault
 from hil.control.support import Support
@@ -17,7 +17,9 @@ from physics.signals import smooth_step
 from physics.system import System, assemble
 
 _FORCE_SMOOTHING_RAD_S = 150.0
-_LEAST_MOTION_M = 0.002
+_ENERGY_SMOOTHING_RAD_S = 40.0
+_LEAST_SWAY = 0.1
+"""Of the table's stroke. Before the energy put in reaches that of this sway, the energy error is mostly noise."""
 _LETTING_GO_S = 1.5
 
 
@@ -37,6 +39,26 @@ def computed_part(plan: Plan) -> System:
     return replace(system, mass=system.mass + rigid * np.outer(place, place), loads=np.c_[excitation, place])
 
 
+class _EnergyError:
+    """The work of the damper's force on the tracking error, as a fraction of the most energy yet put in.
+
+    Both are smoothed first: the sensors' noise is in each, and its product would pile up while nothing moves.
+    """
+
+    def __init__(self, least_energy_j: float, dt_s: float) -> None:
+        self._most_energy, self._dt = least_energy_j, dt_s
+        self._smoothing = 1 - math.exp(-_ENERGY_SMOOTHING_RAD_S * dt_s)
+        self._energy = self._work = self._force = self._slip = 0.0
+
+    def __call__(self, input_power_w: float, force_n: float, slip_m_s: float) -> float:
+        self._force += self._smoothing * (force_n - self._force)
+        self._slip += self._smoothing * (slip_m_s - self._slip)
+        self._work += self._force * self._slip * self._dt
+        self._energy += input_power_w * self._dt
+        self._most_energy = max(self._most_energy, self._energy)
+        return self._work / self._most_energy
+
+
 class Building:
     def __init__(self, plan: Plan, dt_s: float) -> None:
         hybrid, rig, damper = plan.test.hybrid, plan.rig, plan.rig.model()
@@ -51,6 +73,7 @@ class Building:
         self._by_force = plan.test.excitation.amplitude_n is not None
         self._sloshing_kg = damper.mass_kg * damper.force_coupling
         self._cell_at = list(rig.devices()).index("force") if rig.force else None
+        self._cell = TrackedAlike(dt_s)
         self._carried_kg = (
             damper.mass_kg - self._sloshing_kg * damper.coupling + (rig.force.tube_mass_kg if rig.force else 0)
         )
@@ -58,8 +81,9 @@ class Building:
         self._smoothing, self._acceleration = 1 - math.exp(-_FORCE_SMOOTHING_RAD_S * dt_s), 0.0
         self._ahead = self._now = self._last = 0.0
         flexibility = system.to_floors[plan.floor - 1] @ np.linalg.solve(system.stiffness, system.loads[:, 1])
-        self._most_energy, self._most_error = 0.5 * _LEAST_MOTION_M**2 / float(flexibility), hybrid.energy_error
-        self._energy = self._error_work = self._sway = 0.0
+        least_energy = 0.5 * (_LEAST_SWAY * rig.limits.table_stroke_m) ** 2 / float(flexibility)
+        self._energy_error, self._sway = _EnergyError(least_energy, dt_s), 0.0
+        self._most_error = hybrid.energy_error
         self._ended_s, self.has_let_go = 0.0, False
         self.state: list[float] = [0.0] * (2 * system.size)
         self.row: tuple[float, ...] = (0.0,) * (4 + len(system.to_floors))
@@ -91,13 +115,10 @@ class Building:
         if self._cell_at is None:
             force = -self._count * self._sloshing_kg * liquid.flow_rate
         else:
-            force = self._count * (readings[self._cell_at] + self._carried_kg * support.acceleration)
+            force = self._count * (self._cell(readings[self._cell_at]) + self._carried_kg * support.acceleration)
 
-        self._energy += load * sum(map(mul, self._load, velocities)) * dt
-        if not program.done:
-            self._error_work += force * (support.velocity - velocity) * dt
-        self._most_energy = max(self._most_energy, self._energy)
-        error = self._error_work / self._most_energy
+        slip = 0.0 if program.done else support.velocity - velocity
+        error = self._energy_error(load * sum(map(mul, self._load, velocities)), force, slip)
         floors = values[:size] if self._to_floors is None else (self._to_floors @ values[:size]).tolist()
         self.row = (ground_acceleration, load if self._by_force else 0.0, force, error, *floors)
         if not abs(error) <= self._most_error:
