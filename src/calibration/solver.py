@@ -55,9 +55,8 @@ class Problem:
 
     def residuals(self, index: int, values: Array) -> Array:
         segment = self.segments[index]
-        return np.nan_to_num(
-            segment.weight * (self.model(index, values) - segment.level), nan=1e30, posinf=1e30, neginf=-1e30
-        )
+        misfit = np.nan_to_num(self.model(index, values) - segment.level, nan=1e30)
+        return segment.weight * np.clip(misfit, -1e30, 1e30)
 
     def scales(self, values: Array) -> Array:
         """A natural size for each parameter."""
