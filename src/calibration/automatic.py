@@ -156,10 +156,8 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
 def _verification_plan(rig: Rig) -> Plan:
     """A damping ratio and an amplitude that put the valve in mid-range, between the calibrated openings."""
     damper, (low, high) = rig.model(), rig.valve.blocking_range
-    omega, loss = (
-        damper.natural_frequency_rad_s,
-        damper.loss_factor_per_m * rig.orifice().head_loss(low + 0.66 * (high - low)),
-    )
+    omega = damper.natural_frequency_rad_s
+    loss = damper.loss_factor_per_m * rig.orifice().head_loss(low + 0.66 * (high - low))
     level = min(3 * math.pi * _VERIFIED_RATIO / (4 * loss), _HEADROOM * rig.limits.level_m)
     level = min(
         level, damper.coupling * _table_room_m(rig, omega) / (2 * (_VERIFIED_RATIO + damper.viscous_damping_ratio))

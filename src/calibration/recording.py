@@ -88,9 +88,8 @@ def _level_in_si(table: Table, column: Column, unit: str | None) -> tuple[Array,
         raise InputError(f"--unit: {unit!r} is not one of {unit_choices('length')}, {unit_choices('angle')}")
     if known is None or known.dimension not in ("length", "angle"):
         return column.values, column.unit
-    return column.values * table.factor(
-        column, known.dimension, unit, "--unit"
-    ), "m" if known.dimension == "length" else "rad"
+    factor = table.factor(column, known.dimension, unit, "--unit")
+    return factor * column.values, "m" if known.dimension == "length" else "rad"
 
 
 def from_table(table: Table, reading: Reading, table_column: str | None = None, *, forced: bool = False) -> Recording:

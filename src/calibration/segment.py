@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,12 +65,8 @@ class Segment:
         y, v, _ = integrator.run(self.loads, losses)
         place = (self.time_s - lag_s) / self.step_s
         index = np.clip(place.astype(int), 0, len(y) - 2)
-        s, rise, before, after = (
-            place - index,
-            y[index + 1] - y[index],
-            v[index] * self.step_s,
-            v[index + 1] * self.step_s,
-        )
+        s, rise = place - index, y[index + 1] - y[index]
+        before, after = v[index] * self.step_s, v[index + 1] * self.step_s
         square, cube = 3 * rise - 2 * before - after, before + after - 2 * rise
         curvature = (2 * square + 6 * cube * s) / self.step_s**2
         return y[index] + s * (before + s * (square + s * cube)) + 0.5 * self.spread_s2 * curvature
@@ -130,6 +127,6 @@ def unbroken(recording: Recording, frequency_rad_s: float) -> list[Recording]:
     """The stretches between gaps too long for the table's motion to be bridged. Those under a cycle are dropped."""
     period, steps = math.tau / frequency_rad_s, np.diff(recording.time_s)
     edges = np.r_[0, np.flatnonzero(steps > max(period / 4, 3 * float(np.median(steps)))) + 1, len(recording.time_s)]
-    parts = [recording.keep(slice(*pair)) for pair in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
+    parts = [recording.keep(slice(*pair)) for pair in pairwise(edges)]
     long = [part for part in parts if len(part.time_s) >= 12 and np.ptp(part.time_s) >= period]
     return sorted(sorted(long, key=lambda part: -len(part.time_s))[:40], key=lambda part: part.time_s[0]) or [recording]

@@ -129,34 +129,18 @@ def _tuned(structure: Structure, brief: Brief, floor: int) -> list[Absorber]:
     if brief.method == "state_space":
         return tuning.state_space_tuning(structure, [start] * groups)
     if brief.method == "shiri":
-        return [
-            tuning.least_peak(
-                structure,
-                start,
-                ["natural_frequency_rad_s", "viscous_damping_ratio"],
-                load.amplitude,
-                load.kind,
-                brief.mode,
-            )
-        ]
-    if brief.method == "direct":
+        varied = ["natural_frequency_rad_s", "viscous_damping_ratio"]
+    elif brief.method == "direct":
+        varied = ["natural_frequency_rad_s", "quadratic_damping_per_m"]
         level = peak_response(assemble(structure, [start]), omega, load.amplitude, load.kind, floor)[1]
         start = replace(
             start,
             viscous_damping_ratio=0.0,
             quadratic_damping_per_m=first.damping_ratio / equivalent_damping_ratio(1, level),
         )
-        return [
-            tuning.least_peak(
-                structure,
-                start,
-                ["natural_frequency_rad_s", "quadratic_damping_per_m"],
-                load.amplitude,
-                load.kind,
-                brief.mode,
-            )
-        ]
-    return [start]
+    else:
+        return [start]
+    return [tuning.least_peak(structure, start, varied, load.amplitude, load.kind, brief.mode)]
 
 
 def _linear_strokes(
@@ -222,10 +206,8 @@ def design_dampers(settings: StructureSettings, brief: Brief, motion: GroundMoti
         motion = synthetic_earthquake(peak_g=brief.peak_g or 0.25)
     motion = motion and motion.scaled(brief.peak_g)
     absorbers = _tuned(structure, brief, floor)
-    strokes, peak_g = (
-        _linear_strokes(structure, absorbers, brief, motion),
-        motion.peak_m_s2 / GRAVITY_M_S2 if motion else 0.0,
-    )
+    strokes = _linear_strokes(structure, absorbers, brief, motion)
+    peak_g = motion.peak_m_s2 / GRAVITY_M_S2 if motion else 0.0
     tubes = [_tube(brief, absorber) for absorber in absorbers]
     count = brief.count or max(math.ceil(tube.area_m2 / (_WIDEST * tube.length_m) ** 2) for tube in tubes)
     built = [

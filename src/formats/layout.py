@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ class Layout:
         """Blank rows, comments and repeated headers are passed over. Damaged cells become gaps, and are counted."""
         parsed = []
         for line, row in enumerate(rows, first_line):
-            if not any(row) or row[0].startswith(("#", "//", "```")) and not row[0].endswith(("!", "N/A")):  # noqa: RUF021
+            if not any(row) or (row[0].startswith(("#", "//", "```")) and not row[0].endswith(("!", "N/A"))):
                 continue
             values = [self.value(row, place) for place in self.places]
             overfull = not self.has_text and any(cells.number(c, self.decimal) is not None for c in row[self.width :])
@@ -173,7 +174,7 @@ def _name_columns(layout: Layout, above: list[Row], sample: list[Row], spaced: b
     # With no row that names nearly every column, the last may still be a header with too few names.
     fallback = above[-1] if above and sum(map(bool, above[-1])) > 1 and not spaced and len(above[-1]) < count else []
     names, units = candidates[-1] if candidates else fallback, [""]
-    for before, row in zip(candidates, candidates[1:], strict=False):  # noqa: RUF007
+    for before, row in pairwise(candidates):
         if sum(find_unit(cell) is not None or cell[:1] in "([" for cell in row if cell) > sum(map(bool, row)) / 2:
             names, units = before, row
             break

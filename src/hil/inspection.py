@@ -126,9 +126,7 @@ def _diagnose(rig: Rig, run: Run, frequency_hz: float) -> dict[str, Any]:
 
 
 def small_move(rig: Rig, out: Path, operator: Operator, *, fast: bool = False) -> dict[str, Any]:
-    """Shake by 5 mm at twice the damper's frequency, where the level hardly depends on the head loss, and nudge the
-    valve.
-    """
+    """Shake by 5 mm at twice the damper's frequency, where the head loss hardly matters, and nudge the valve."""
     frequency_hz = 2 / rig.model().period_s
     stroke, velocity, acceleration = rig.limits.of("table")
     omega = math.tau * frequency_hz

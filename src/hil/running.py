@@ -97,13 +97,8 @@ class _Attendant:
     """The front end's side of the link: the heartbeat, the operator's orders, and the news."""
 
     def __init__(self, plan: Plan, path: Path, link: Link, operator: Operator, duration_s: float) -> None:
-        self._plan, self._path, self._link, self._operator, self._duration_s = (
-            plan,
-            path,
-            link,
-            operator,
-            duration_s,
-        )
+        self._plan, self._path, self._link = plan, path, link
+        self._operator, self._duration_s = operator, duration_s
         self._rows_seen, self._stop_sent = 0, False
         self.events: list[Event] = []
 

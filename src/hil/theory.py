@@ -53,9 +53,7 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
 
 
 def measured_response(run: Run, plan: Plan) -> Array:
-    """Rows of frequency in Hz, amplitude in m and phase in degrees: the steps, a sine's steady state, or a sweep's
-    cycles.
-    """
+    """Rows of Hz, amplitude in m and phase in degrees: of the steps, a sine's steady state, or a sweep's cycles."""
     points = [[step["frequency_hz"], step["amplitude_m"], step["phase_deg"]] for step in run.events_of("step")]
     if not plan.structure() and (steady := steady_state(run, plan)):
         points.append([steady.frequency_hz, steady.amplitude_m, steady.phase_deg])

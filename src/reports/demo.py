@@ -82,8 +82,8 @@ def run_demo(out: Path, operator: Operator, announce: Callable[[str], None]) -> 
     page = Page("A simulated damper, tested and calibrated")
     page.text(
         "Wu's group II tube on a simulated table, with a noisy level sensor and a valve of limited speed. "
-        "Every test ran "
-        "through the control loop that drives real hardware, and every figure below comes from the recordings alone."
+        "Every test ran through the control loop that drives real hardware, and every figure below comes from the "
+        "recordings alone."
     )
     page.heading("Free decay at a blocking ratio of 0.6")
     add_fit(page, fit)

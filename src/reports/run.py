@@ -56,10 +56,8 @@ def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) ->
     if not len(points) and curves["theory, by the rig file"] is None:
         return
     what = "Floor" if plan.test.hybrid else "Level"
-    with page.figure("frequency-response", "The frequency response over theory.", 2, height_ratios=[2, 1]) as (
-        size,
-        phase,
-    ):
+    caption = "The frequency response over theory."
+    with page.figure("frequency-response", caption, 2, height_ratios=[2, 1]) as (size, phase):
         for (name, curve), style in zip(curves.items(), ({"color": GREY, "linestyle": "--"}, {}), strict=False):
             if curve is not None:
                 size.plot(hz, 1000 * np.abs(curve), label=name, **style)

@@ -79,11 +79,8 @@ class PacketParser:
 
 class DynamixelValve(SerialDevice):
     def __init__(self, key: str, valve: settings.DynamixelValve) -> None:
-        self._id, self._open_count, self._counts = (
-            valve.servo_id,
-            valve.open_count,
-            valve.shut_count - valve.open_count,
-        )
+        self._id, self._open_count = valve.servo_id, valve.open_count
+        self._counts = valve.shut_count - valve.open_count
         self._goal: int | None = None
         self._goal_sent: int | None = None
         super().__init__(key, valve, valve.baud)

@@ -91,10 +91,7 @@ class Building:
     def tick(
         self, program: Program, time_s: float, readings: list[float], support: Support, liquid: LiquidObserver
     ) -> tuple[float, float]:
-        """The floor's absolute position now, and the command that should put the table there.
-
-        Then step the building.
-        """
+        """Step the building. Returns the floor's absolute position, and the command that puts the table there."""
         dt, size, place = self._dt, self._size, self._place
         # The program runs two ticks ahead, so that its acceleration is known at both ends of the step.
         last, now, following = self._last, self._now, self._ahead

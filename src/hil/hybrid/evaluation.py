@@ -62,9 +62,6 @@ def evaluate(run: Run) -> Evaluation | None:
 
 
 def criteria_of(run_file: Path) -> dict[str, float] | None:
-    """For the end of a run.
-
-    A long one is left to `report`, so that running it needs no more memory than a short one.
-    """
+    """For the end of a run. A long one is left to `report`, so that running needs no more memory than a short one."""
     evaluation = evaluate(read_run(run_file)) if run_file.stat().st_size < _LARGEST_AT_ONCE_BYTES else None
     return evaluation.criteria if evaluation else None

@@ -10,10 +10,7 @@ class Beat:
         self._pacer = None if fast else Pacer(station.rate_hz)
 
     def wait(self) -> tuple[float, float]:
-        """Wait for the next tick.
-
-        Gives its lateness and, where it was missed, the time by which the test is put off.
-        """
+        """Until the next tick. Gives its lateness and, where it was missed, the time by which the test is put off."""
         if self._pacer is None:
             return 0.0, 0.0
         if (lost := self._station.wait()) is not None:

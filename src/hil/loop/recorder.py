@@ -35,9 +35,8 @@ class Recorder:
     def save(self) -> None:
         """Write all that has been published. `done` is set once the test's last event has been dealt with."""
         link = self._link
-        events = link.events(
-            int(link.slots[Slot.EVENTS_SAVED])
-        )  # Before the rows, so that an ending never precedes its last row.
+        # Before the rows, so that an ending never precedes its last row.
+        events = link.events(int(link.slots[Slot.EVENTS_SAVED]))
         saved, published = int(link.slots[Slot.SAVED]), int(link.slots[Slot.ROWS])
         ending = next((event for event in events if event["kind"] in ("end", "refused")), None)
         for _ in range(2):

@@ -105,13 +105,8 @@ class Loop:
         return ""
 
     def _ticks(self, station: Station, controller: Controller, beat: Beat) -> None:
-        link, inbox, timing, clock, events = (
-            self._link,
-            self._inbox,
-            self._timing,
-            time.perf_counter,
-            controller.events,
-        )
+        link, inbox, timing = self._link, self._inbox, self._timing
+        clock, events = time.perf_counter, controller.events
         round_ticks = _VIRTUAL_ROUND_TICKS if self._keep_up else max(int(station.rate_hz / _ROUNDS_HZ), 1)
         while not controller.finished:
             late, lost = beat.wait()
@@ -132,9 +127,7 @@ class Loop:
             timing.add(clock() - began, late, lost > 0)
             if tick % round_ticks == 0:
                 link.slots[Slot.LOOP_BEAT] += 1
-                link.slots[Slot.PROGRESS], link.slots[Slot.MISSED] = (
-                    controller.program.progress(row[0]),
-                    timing.missed,
-                )
+                link.slots[Slot.PROGRESS] = controller.program.progress(row[0])
+                link.slots[Slot.MISSED] = timing.missed
                 if self._keep_up:
                     self._keep_up()

@@ -96,10 +96,8 @@ def rig(
     from reports.calibration import rig_page
 
     loaded = load_rig(rig_file)
-    with o.operating(loaded, yes, "bursts of up to 60 % of its limits, for three to four minutes") as (
-        operator,
-        bar,
-    ):
+    what = "bursts of up to 60 % of its limits, for three to four minutes"
+    with o.operating(loaded, yes, what) as (operator, bar):
         result = calibrate_rig(loaded, out, fast=fast, operator=operator, announce=bar.describe)
     if apply:
         apply_to_rig(rig_file, result.calibration_file)
