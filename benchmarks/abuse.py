@@ -14,7 +14,7 @@ import psutil
 from benchmarks.measuring import show, timed
 from formats.run_file import read_run
 from tests.formats.fuzzing import FILES, STREAMS, try_file, try_stream
-from tests.lab import assert_no_gap, rig_values, start, write_toml
+from tests.lab import assert_no_gap, rig_values, start, wait_for_samples, write_toml
 
 
 def killed_run(seed):
@@ -29,7 +29,9 @@ def killed_run(seed):
         with start("run", rig, test, "--out", name, *["--fast"] * (seed % 2)) as process:
             while not (files := list(Path(name).glob("*.tdms"))):
                 time.sleep(0.002)
-            time.sleep(rng.uniform(0, 1.5 if seed % 2 else 6))
+            if seed % 5:  # The others may die while they start.
+                wait_for_samples(Path(name), 1)
+            time.sleep(rng.uniform(0, 1.5))
             root = psutil.Process(process.pid)
             for each in (*root.children(), root):
                 with suppress(psutil.Error):
