@@ -1,6 +1,6 @@
 """Calibrate: the automatic procedure, or a fit to any file over a window that can be dragged."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from calibration.automatic import RigCalibration, calibrate_rig
 from calibration.fit import fit_decay, fit_forced
 from calibration.known import Known
 from calibration.recording import Recording, column_choices, load_recording
-from calibration.result import Fit
+from calibration.result import Fit, Opening
 from calibration.saving import save_calibration, with_fit
 from formats.labels import label
 from formats.toml_edit import relative
@@ -67,10 +67,8 @@ class CalibrateView(QWidget):
         opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
         self.notes, self.results = text(role="error"), Records()
         self.results.setFixedHeight(186)
-        self.apply_button, self.report_button = (
-            button("Apply to the rig", self._apply, "primary"),
-            button("Report", self._report),
-        )
+        self.apply_button = button("Apply to the rig", self._apply, "primary")
+        self.report_button = button("Report", self._report)
 
         view = pg.GraphicsLayoutWidget()
         self._top = add_plot(view, "Level")
@@ -198,14 +196,12 @@ class CalibrateView(QWidget):
     def _show_fit(self, fit: Fit) -> None:
         self._draw(fit)
         self._set_region(fit.curves[0].time_s[0], fit.curves[-1].time_s[-1])
-        summary = fit.summary()
-        self.results.show_records(
-            [
-                {"quantity": label(key), "value, with its 95 % interval": summary[key]}
-                for key in _SHOWN
-                if key in summary
-            ]
-        )
+        self._list(fit.summary())
+
+    def _list(self, summary: dict[str, Any], openings: Sequence[Opening] = ()) -> None:
+        values = {label(key): summary[key] for key in _SHOWN if key in summary}
+        values |= {f"Head loss at λ = {each.blocking_ratio:.3g}": each.head_loss for each in openings}
+        self.results.show_records([{"quantity": k, "value, with its 95 % interval": v} for k, v in values.items()])
 
     def _calibrate_rig(self) -> None:
         bench, rig, folder = self._bench, self._bench.rig, self._bench.folder
@@ -224,11 +220,8 @@ class CalibrateView(QWidget):
 
     def _calibrated(self, result: RigCalibration) -> None:
         self._clear("")
-        self._recording, self._automatic, starts = (
-            None,
-            result,
-            np.cumsum([0, *(c.time_s[-1] for c in result.fit.curves)]),
-        )
+        self._recording, self._automatic = None, result
+        starts = np.cumsum([0, *(c.time_s[-1] for c in result.fit.curves)])
         curves = [
             replace(curve, time_s=curve.time_s + start) for curve, start in zip(result.fit.curves, starts, strict=False)
         ]
@@ -237,14 +230,7 @@ class CalibrateView(QWidget):
         )
         self._draw(replace(result.fit, curves=curves, warnings=result.warnings))
         self._top.autoRange()
-        rows: list[dict[str, Any]] = [{"quantity": label(key), "value": result.summary()[key]} for key in _SHOWN[:5:4]]
-        rows += [
-            {"quantity": f"Head loss at λ = {each.blocking_ratio:.3g}", "value": each.head_loss}
-            for each in result.fit.openings
-        ]
-        self.results.show_records(
-            [{"quantity": each["quantity"], "value, with its 95 % interval": each["value"]} for each in rows]
-        )
+        self._list(result.summary(), result.fit.openings)
         self._bench.tell(f"Calibrated in {result.table_time_s:.0f} s of table time. Press Apply to use it.")
         self._show_run(False)
 

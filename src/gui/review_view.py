@@ -57,10 +57,8 @@ class ReviewView(QWidget):
         self.channel, self.kind = QComboBox(minimumContentsLength=18), QComboBox()
         self.channel.activated.connect(self._overlay)
         self.kind.addItems(EXPORT_FORMATS)
-        self.export_button, self.report_button = (
-            button("Export as", self._export),
-            button("Open the report", self._report, "primary"),
-        )
+        self.export_button = button("Export as", self._export)
+        self.report_button = button("Open the report", self._report, "primary")
         self.fit_button = button("Calibrate from it", lambda: calibrate(self._chosen()[0].path))
         view = pg.GraphicsLayoutWidget()
         self.plot = add_plot(view, "Choose one or more runs", "Time (s)")
