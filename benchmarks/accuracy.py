@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.measuring import show
 from calibration.automatic import calibrate_rig
-from hil.correction import run_corrected
-from hil.forecast import forecast, largest_scale
-from hil.plan import make_plan
-from hil.running import Operator, run_test
+from hil.prediction.forecast import forecast, largest_scale
+from hil.procedures.correction import run_corrected
+from hil.procedures.running import Operator, run_test
+from hil.setup.plan import make_plan
 from tests import reference
 from tests.calibration import test_automatic
 from tests.calibration.test_fits import wu_errors

@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 from benchmarks.measuring import show, timed
-from hil.loop.pacing import Pacer, Timing, ask_for_priority
-from hil.running import run_test
+from hil.loop.pacing import Deadlines, Timing, ask_for_priority
+from hil.procedures.running import run_test
 from tests import reference
 from tests.emulators import ni
 from tests.emulators.serial_devices import Laser, Servo, servo_settings
@@ -32,7 +32,7 @@ def empty_loop(rate_hz, seconds):
 
 def _run_empty(rate_hz, seconds):
     ask_for_priority(rate_hz)
-    pacer, timing = Pacer(rate_hz), Timing()
+    pacer, timing = Deadlines(rate_hz), Timing()
     for _ in range(int(rate_hz * seconds)):
         late = pacer.wait()
         timing.add(0.0, late, late > 1 / rate_hz)

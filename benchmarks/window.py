@@ -17,7 +17,7 @@ from benchmarks.measuring import show, timed
 from benchmarks.timing import beside_empty
 from formats.run_file import read_run, runs_in
 from gui.window import Window
-from hil.running import run_test
+from hil.procedures.running import run_test
 from tests.lab import make_rig, make_test
 
 

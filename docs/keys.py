@@ -5,9 +5,9 @@ from pathlib import Path
 
 from design.model import Model
 from formats.schema import keys_of
-from hil.campaign import Campaign
-from hil.rig import Calibration, Rig
-from hil.test_file import Test
+from hil.procedures.campaign import Campaign
+from hil.setup.definition import Test
+from hil.setup.rig import Calibration, Rig
 
 FILES = {
     "Rig file": Rig,

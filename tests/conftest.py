@@ -23,9 +23,10 @@ def pytest_terminal_summary(terminalreporter):
 
 @pytest.fixture(autouse=True)
 def own_rig_locks(tmp_path_factory, monkeypatch):
-    """Tests that run side by side use the same device names, so each keeps its locks apart."""
+    """Tests that run side by side use the same device names, so each keeps its locks and its state apart."""
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("locks")))
     monkeypatch.setenv("TMPDIR", tempfile.tempdir)
+    monkeypatch.setenv("TLCD_LAB_STATE", tempfile.tempdir)
 
 
 @pytest.fixture(scope="session")

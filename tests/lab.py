@@ -13,9 +13,9 @@ import tomlkit
 
 from formats.run_file import read_run, runs_in
 from hil import examples
-from hil.rig import rig_from
-from hil.running import run_test
-from hil.test_file import Test
+from hil.procedures.running import run_test
+from hil.setup.definition import Test
+from hil.setup.rig import rig_from
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-P", "-m", "tlcd_lab"]

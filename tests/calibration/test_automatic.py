@@ -4,8 +4,8 @@ from pytest import approx
 
 from calibration.automatic import calibrate_rig
 from calibration.saving import apply_to_rig
-from hil.rig import load_rig
-from hil.running import Operator
+from hil.procedures.running import Operator
+from hil.setup.rig import load_rig
 from tests import reference
 from tests.hil.test_harmonic_tests import achieved_damping
 from tests.lab import make_rig, make_test, record, rig_values, write_toml

@@ -162,7 +162,7 @@ def test_stated_uncertainties_widen_the_interval_and_wus_value_has_no_viscous_te
 def test_a_forced_fit_of_a_text_file(tmp_path, heading, which, sign):
     columns = np.c_[TIME, table_motion(TIME)[which] * (1 if which else 1000), sign * 100 * (clean(True) + NOISE[:4000])]
     np.savetxt(tmp_path / "a.csv", columns, delimiter=";", header=f"t;{heading};h", comments="")
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="`unit`"):
         calibrate_forced(tmp_path / "a.csv", length_m=2.3, horizontal_length_m=1.15)
     fit = calibrate_forced(tmp_path / "a.csv", length_m=2.3, horizontal_length_m=1.15, unit="cm")
     assert_true(fit)
@@ -206,6 +206,6 @@ def test_the_liquid_columns_and_the_pendulum(data):
     )
     assert "too short" in " ".join(calibrate_decay(folder / "Set3.txt").warnings)
     pendulum = data / "measured/pendulum/pendulum_free_swing_data_01.txt"
-    with pytest.raises(InputError, match="--dt"):
+    with pytest.raises(InputError, match="`dt_s`"):
         calibrate_decay(pendulum)
     assert "fits badly" in " ".join(calibrate_decay(pendulum, dt_s=0.001).warnings)

@@ -12,8 +12,8 @@ from design.saving import save_model, save_rig
 from design.simulation import simulate
 from design.study import Ranges, read_folder, run_study
 from formats.ground_motion import load_record
-from hil.rig import load_rig
-from hil.structure_settings import StructureSettings
+from hil.setup.rig import load_rig
+from hil.setup.structure import StructureSettings
 from physics.earthquake import GroundMotion, synthetic_earthquake
 from physics.errors import InputError
 from tests import reference
@@ -181,4 +181,4 @@ def test_a_study_names_the_files_that_it_leaves_out(tmp_path, data):
     for name in ("RSN15_KERN_TAF021.AT2", "elcentro_EW.dat", "RSN28_PARKF_C12050_headerless.txt"):
         shutil.copy(data / "records" / name, tmp_path)
     motions, warnings = read_folder(tmp_path, "g", None)
-    assert len(motions) == 2 and "headerless" in warnings[0] and "--dt" in warnings[0]
+    assert len(motions) == 2 and "headerless" in warnings[0] and "`dt_s`" in warnings[0]

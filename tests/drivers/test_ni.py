@@ -6,10 +6,10 @@ from pytest import approx
 
 from calibration.fit import fit_forced
 from calibration.recording import from_run
-from hil.analysis import steady_state
-from hil.inspection import attached, listen
-from hil.plan import plan_of
-from hil.replay import replay
+from hil.procedures.check import attached, listen
+from hil.review.analysis import steady_state
+from hil.review.replay import replay
+from hil.setup.plan import plan_of
 from physics.errors import InputError
 from tests import reference
 from tests.emulators import ni

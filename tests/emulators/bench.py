@@ -7,7 +7,7 @@ from formats.run_file import read_run
 from hil.loop.link import Link, Slot
 from hil.loop.recorder import Recorder
 from hil.loop.runner import Loop
-from hil.plan import make_plan
+from hil.setup.plan import make_plan
 from physics.errors import InputError
 
 

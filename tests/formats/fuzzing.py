@@ -8,10 +8,10 @@ from drivers.serial.optoncdt import Decoder
 from drivers.serial.text import LineParser
 from formats.ground_motion import read_ground_motions
 from formats.run_file import read_run
-from formats.table import Reading
+from formats.table import ReadOptions
 from hil import examples
-from hil.rig import load_rig
-from hil.test_file import load_test
+from hil.setup.definition import load_test
+from hil.setup.rig import load_rig
 from physics.errors import InputError
 from tests.formats.samples import RECORDS
 from tests.formats.test_tables import SAVED_AS, rows
@@ -39,7 +39,7 @@ _TOKENS = [
 ]
 FILES = {
     **{
-        name: (text.encode(), lambda path: read_ground_motions(path, Reading(unit=None)))
+        name: (text.encode(), lambda path: read_ground_motions(path, ReadOptions(unit=None)))
         for name, text in RECORDS.items()
     },
     **{

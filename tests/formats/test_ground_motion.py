@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from formats.ground_motion import load_record, read_ground_motions
-from formats.table import Reading
+from formats.table import ReadOptions
 from physics.errors import InputError
 from tests.formats.samples import GAL, RECORDS
 
@@ -31,10 +31,10 @@ def test_a_truncated_record_is_named(tmp_path, name):
     [
         (RECORDS["peer"].replace("ACCELERATION", "VELOCITY"), "velocity, not acceleration"),
         ("t,v (cm/s)\n0,1\n0.1,2\n0.2,1\n0.3,0\n", "velocity, not acceleration"),
-        ("0.1\n0.2\n0.3\n0.1\n", r"(?s)--dt.*--unit"),
+        ("0.1\n0.2\n0.3\n0.1\n", r"(?s)`dt_s`.*`unit`"),
         ("t,a (g)\n0,1\n0.1,2\n0.2,1\n0.5,0\n0.6,1\n", "uneven"),
         ("t,a (g)\n0,1\n0.1,2\n0.2,1\n0.3,0\n0.4,", "data row 5"),
-        ("t,ns (g),ew (g)\n0,1,1\n0.1,2,1\n0.2,1,1\n0.3,0,1\n", r"--channel one of 1 \(ns\), 2 \(ew\)"),
+        ("t,ns (g),ew (g)\n0,1,1\n0.1,2,1\n0.2,1,1\n0.3,0,1\n", r"`channel` one of 1 \(ns\), 2 \(ew\)"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, text, question):
@@ -62,10 +62,10 @@ def test_every_real_record_gives_its_listed_step_length_and_peak(data):
             motions = read_ground_motions(data / name)
         except InputError as question:
             answers = {
-                "unit": unit if "--unit" in str(question) else None,
-                "dt_s": float(dt) if "--dt" in str(question) else None,
+                "unit": unit if "`unit`" in str(question) else None,
+                "dt_s": float(dt) if "`dt_s`" in str(question) else None,
             }
-            motions = read_ground_motions(data / name, Reading(**answers))
+            motions = read_ground_motions(data / name, ReadOptions(**answers))
         factor = {"g": 9.81, "m/s2": 1}.get(unit, 0.01)
         assert [m.peak_m_s2 / factor for m in motions] == approx(
             [float(peak) for peak in peaks.split(",")], rel=1e-3

@@ -11,10 +11,10 @@ from design.model import load_model
 from formats.export import export_csv, export_matlab
 from formats.reader import read_table
 from formats.run_file import read_run
-from hil.campaign import load_campaign
-from hil.plan import make_plan, plan_of
-from hil.rig import load_rig
-from hil.test_file import load_test
+from hil.procedures.campaign import load_campaign
+from hil.setup.definition import load_test
+from hil.setup.plan import make_plan, plan_of
+from hil.setup.rig import load_rig
 from physics.errors import InputError
 from tests.lab import ROOT, assert_no_gap
 

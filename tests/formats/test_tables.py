@@ -11,7 +11,7 @@ from calibration.recording import load_recording
 from formats import delimited, files
 from formats.export import write_records
 from formats.reader import read_table
-from formats.table import Reading
+from formats.table import ReadOptions
 from physics.errors import InputError
 
 TIME = np.arange(60) * 0.02
@@ -74,7 +74,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, name):
 @pytest.mark.parametrize("name", ["level", "LEVEL", "level (mm)", "Level [mm]", "level_mm", "2"])
 def test_a_column_is_chosen_in_any_case_with_or_without_its_unit(tmp_path, name):
     (tmp_path / "a.csv").write_text("time (s),level (mm),other\n" + rows().replace("\n", ",1\n") + ",1")
-    assert_same(load_recording(tmp_path / "a.csv", Reading(column=name)))
+    assert_same(load_recording(tmp_path / "a.csv", ReadOptions(column=name)))
 
 
 def test_a_file_read_in_pieces_loses_no_row(tmp_path, monkeypatch):
@@ -113,23 +113,23 @@ def test_binary_containers(tmp_path):
         assert_same(load_recording(tmp_path / name))
     book.copy_worksheet(sheet)
     book.save(tmp_path / "two.xlsx")
-    with pytest.raises(InputError, match=r"--sheet.*'data'"):
+    with pytest.raises(InputError, match=r"`sheet`.*'data'"):
         load_recording(tmp_path / "two.xlsx")
 
 
 @pytest.mark.parametrize(
     ("text", "reading", "question"),
     [
-        ("time,a,b\n" + rows().replace("\n", ",1\n") + ",1", {}, "--column one of 'a', 'b'"),
+        ("time,a,b\n" + rows().replace("\n", ",1\n") + ",1", {}, "`column` one of 'a', 'b'"),
         (PLAIN, {"column": "height"}, "no column is named 'height'"),
-        ("level\n" + "\n".join(map(str, LEVEL_MM)), {}, "--dt"),
-        ("time,level\n" + rows(time=lambda t: f"{1000 * t:.0f}"), {}, "--time-unit"),
+        ("level\n" + "\n".join(map(str, LEVEL_MM)), {}, "`dt_s`"),
+        ("time,level\n" + rows(time=lambda t: f"{1000 * t:.0f}"), {}, "`time_unit`"),
         ("time,level\n" + rows(time=lambda t: clock(t)[11:19]), {}, "too coarse"),
         (PLAIN + "\n" + rows(), {}, "runs backwards"),
-        (PLAIN, {"unit": "cm"}, "is in mm, but --unit says cm"),
+        (PLAIN, {"unit": "cm"}, "is in mm, but `unit` says cm"),
         (PLAIN, {"dt_s": 0.01}, "own time step is 0.02"),
         ("time,level\n" + rows(",", ","), {}, "both separator and decimal mark"),
-        ("n\tlevel\n" + "\n".join(f"{k}\t1,{100 + k}" for k in range(30)), {}, "--decimal"),
+        ("n\tlevel\n" + "\n".join(f"{k}\t1,{100 + k}" for k in range(30)), {}, "`decimal`"),
         ("", {}, "empty"),
         ("only words\nand more", {}, "no columns of numbers"),
     ],
@@ -137,7 +137,7 @@ def test_binary_containers(tmp_path):
 def test_what_is_ambiguous_is_asked(tmp_path, text, reading, question):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=question):
-        load_recording(tmp_path / "a.csv", Reading(**reading))
+        load_recording(tmp_path / "a.csv", ReadOptions(**reading))
 
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
@@ -175,8 +175,8 @@ def test_text_stays_text_in_csv_and_no_file_is_overwritten(tmp_path):
 )
 def test_real_lab_files(data, name, dt, samples, unit, peak):
     table = read_table(data / name)
-    first = table.signals(Reading())[0]
+    first = table.signals(ReadOptions())[0]
     assert (np.isfinite(first.values).sum(), first.unit) == (samples, unit)
-    assert (np.nanmedian(np.diff(table.time_of(first, Reading()))), np.nanmax(np.abs(first.values))) == approx(
+    assert (np.nanmedian(np.diff(table.time_of(first, ReadOptions()))), np.nanmax(np.abs(first.values))) == approx(
         (dt, peak), rel=1e-3
     )

@@ -16,7 +16,7 @@ from formats.run_file import read_run, runs_in
 from gui import widgets
 from gui.window import Window
 from hil import examples
-from hil.rig import load_rig
+from hil.setup.rig import load_rig
 from tests import reference
 from tests.calibration.trials import TIME, clean
 from tests.emulators import ni

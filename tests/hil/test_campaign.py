@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 from formats.run_file import runs_in
-from hil.campaign import Campaign, queue, run_campaign, summary, table_time_s
-from hil.running import Aborted, Operator
+from hil.procedures.campaign import Campaign, queue, run_campaign, summary, table_time_s
+from hil.procedures.running import Aborted, Operator
 from physics.errors import InputError
 from tests import reference
 from tests.lab import make_rig

@@ -11,8 +11,8 @@ from drivers.interface import DeviceFault
 from drivers.simulated.rig import SimulatedRig
 from formats import run_file
 from hil.loop import runner
-from hil.replay import replay
-from hil.running import Operator
+from hil.procedures.running import Operator
+from hil.review.replay import replay
 from tests.lab import assert_no_gap, assert_within_limits_and_at_rest, make_rig, make_test, record
 
 TEST = make_test({"law": "instantaneous"}, amplitude_m=0.04, duration_s=60)
@@ -140,7 +140,7 @@ def test_a_full_disk(tmp_path, sent, monkeypatch, failures):
         append(writer, rows, events)
 
     monkeypatch.setattr(run_file.RunWriter, "append", filling)
-    monkeypatch.setattr("hil.running._ROWS_PER_SEGMENT", 400)
+    monkeypatch.setattr("hil.procedures.running._ROWS_PER_SEGMENT", 400)
     run = record(make_rig(), TEST, tmp_path, "aborted")
     assert run.status == "aborted" and "disk is full" in run.reason
     assert_within_limits_and_at_rest(sent["table"], 250)

@@ -6,12 +6,12 @@ import pytest
 from pytest import approx
 
 from hil import examples
-from hil.analysis import measured_damping, steady_state
 from hil.control.estimator import LiquidObserver, VelocityEnvelope
-from hil.plan import plan_of
-from hil.replay import replay
-from hil.running import Operator, run_test
-from hil.theory import measured_response
+from hil.procedures.running import Operator, run_test
+from hil.review.analysis import measured_damping, steady_state
+from hil.review.replay import replay
+from hil.review.theory import measured_response
+from hil.setup.plan import plan_of
 from physics.damper import Damper
 from tests import reference
 from tests.lab import assert_no_gap, assert_within_limits_and_at_rest, make_rig, make_test, record

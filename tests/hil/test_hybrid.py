@@ -7,15 +7,15 @@ from pytest import approx
 
 from calibration.files import calibrate_frame
 from calibration.table_response import file_tracking
-from formats.table import Reading
-from hil.analysis import active_samples, run_tracking
-from hil.correction import run_corrected
-from hil.forecast import require_safe
-from hil.hybrid.comparison import compare_laws
-from hil.hybrid.evaluation import evaluate
-from hil.plan import make_plan
-from hil.replay import replay
-from hil.running import Operator
+from formats.table import ReadOptions
+from hil.prediction.forecast import require_safe
+from hil.procedures.comparison import compare_laws
+from hil.procedures.correction import run_corrected
+from hil.procedures.running import Operator
+from hil.review.analysis import active_samples, run_tracking
+from hil.review.evaluation import evaluate
+from hil.review.replay import replay
+from hil.setup.plan import make_plan
 from physics.errors import InputError
 from tests import reference
 from tests.lab import assert_within_limits_and_at_rest, make_rig, make_test, record
@@ -124,7 +124,9 @@ def test_a_record_is_within_one_percent_after_correction(tmp_path):
 
 
 def test_tracking_of_a_real_table(data):
-    found = file_tracking(data / "measured/shake_table/1999_921_ILA036_EW.csv", Reading("Table disp"), "Dis command")
+    found = file_tracking(
+        data / "measured/shake_table/1999_921_ILA036_EW.csv", ReadOptions("Table disp"), "Dis command"
+    )
     assert found.lag_s * 204.8 == approx(1, abs=0.35)
     assert found.rms_error < 0.02 and found.shifted_rms_error == approx(0.006, abs=0.002)
 

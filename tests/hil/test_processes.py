@@ -45,7 +45,7 @@ def shake(tmp_path):
             process.children = {
                 child.cmdline()[4]: child
                 for child in psutil.Process(process.pid).children(recursive=True)
-                if "hil.loop" in child.cmdline()
+                if "tlcd_lab._worker" in child.cmdline()
             }
         return process
 

@@ -2,12 +2,12 @@ import re
 
 import pytest
 
-from hil.forecast import require_safe
-from hil.inspection import small_move
-from hil.plan import make_plan
-from hil.rig import load_rig
-from hil.running import Operator, run_test
-from hil.test_file import load_test
+from hil.prediction.forecast import require_safe
+from hil.procedures.check import small_move
+from hil.procedures.running import Operator, run_test
+from hil.setup.definition import load_test
+from hil.setup.plan import make_plan
+from hil.setup.rig import load_rig
 from physics.errors import InputError
 from tests.emulators import ni
 from tests.lab import make_rig, make_test, rig_values, write_toml
@@ -93,7 +93,7 @@ def test_a_test_that_does_not_suit_the_rig(tmp_path, tables, test, message):
 
 
 def test_real_hardware_needs_confirming(tmp_path):
-    with pytest.raises(InputError, match="--yes"):
+    with pytest.raises(InputError, match="`confirmed`"):
         run_test(make_rig(table=ni.TABLE), make_test(), tmp_path)
     assert not list(tmp_path.iterdir())
 

@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import tlcd_lab
+from formats.log import log_file
+from physics.errors import Setting
 from tests.lab import finish, start
 from tlcd_lab.cli import main
 
@@ -122,3 +124,30 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(tlcd_lab, name)) for name in tlcd_lab.__all__)
+
+
+@pytest.mark.parametrize("first", ["", "import physics"])
+def test_a_users_files_may_have_the_names_of_our_packages(command, tmp_path, first):
+    (tmp_path / "design.py").write_text("raise SystemExit('their file was run')")
+    (tmp_path / "physics.py").write_text("MINE = 7")
+    (tmp_path / "calibration.py").write_text(f"""
+{first}
+import tlcd_lab
+import physics
+assert __name__ == "__main__"
+operator = tlcd_lab.Operator(keep_responsive=True)
+rig = tlcd_lab.load_rig("rig.toml")
+run = tlcd_lab.run_test(rig, tlcd_lab.load_test("decay.toml"), ".", fast=True, operator=operator)
+print(physics.MINE, tlcd_lab.calibrate_decay(run.run_file).head_loss.value, tlcd_lab.Brief().mass_ratio)
+""")
+    done = subprocess.run([sys.executable, "calibration.py"], capture_output=True, text=True)
+    assert [float(word) for word in done.stdout.split()] == approx([7, 13.73, 0.02], rel=0.02), done.stderr
+
+
+def test_each_front_end_words_a_setting_in_its_own_way(command, tmp_path):
+    (tmp_path / "a.txt").write_text("0.1\n0.2\n" * 20)
+    assert "with --dt" in command("record a.txt --unit g", status=2)["error"]
+    with pytest.raises(tlcd_lab.InputError, match="with `dt_s`") as refusal:
+        tlcd_lab.load_record("a.txt", unit="g")
+    assert refusal.value.settings == [Setting.DT_S]
+    assert "with --dt" in log_file().read_text("utf-8")

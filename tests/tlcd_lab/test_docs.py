@@ -12,8 +12,8 @@ import pytest
 
 from design.model import load_model
 from drivers.station import Station
-from hil.rig import load_rig
-from hil.test_file import load_test
+from hil.setup.definition import load_test
+from hil.setup.rig import load_rig
 from tests.lab import ROOT, make_rig
 from tests.tlcd_lab.test_commands import command  # noqa: F401
 

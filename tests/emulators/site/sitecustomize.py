@@ -3,7 +3,7 @@
 import json
 import os
 
-from hil.rig import load_rig
+from hil.setup.rig import load_rig
 from tests.emulators.ni import NiEmulator
 
 

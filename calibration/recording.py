@@ -1,0 +1,151 @@
+"""A level against time, from a run file or from anybody's table, ready to be fitted."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from formats.reader import read_table
+from formats.run_file import Run, is_run_file, read_run
+from formats.table import Column, ReadOptions, Table
+from formats.units import find_unit, unit_choices
+from hil.review.analysis import support_position, true_time
+from hil.setup.plan import plan_of
+from hil.setup.rig import Rig
+from physics.errors import InputError, Setting
+from physics.quantities import Array
+
+LEVEL_NAMES = ("level", "liquid level", "water level")
+TABLE_NAMES = ("table_position", "table", "table displacement", "table disp", "table_acceleration")
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`unit` is "m", "rad", or whatever else the level is in. The optional signals share the level's times."""
+
+    path: Path
+    time_s: Array
+    level: Array
+    unit: str
+    support: Array | None = None
+    """The support's position in m, or its acceleration in m/s²."""
+    support_is_acceleration: bool = False
+    vertical_m: Array | None = None
+    blocking_ratio: Array | None = None
+    rig: Rig | None = None
+    at_rest_from_s: float | None = None
+    """When the table came to rest for good, where a run file tells."""
+    warnings: list[str] = field(default_factory=list)
+
+    def keep(self, which: np.ndarray | slice) -> "Recording":
+        signals = {name: values[which] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, **signals)  # type: ignore[arg-type]
+
+    def between(self, start_s: float | None, stop_s: float | None) -> "Recording":
+        first = 0 if start_s is None else int(np.searchsorted(self.time_s, start_s))
+        last = len(self.time_s) if stop_s is None else int(np.searchsorted(self.time_s, stop_s, side="right"))
+        if last - first < 12:
+            span = f"runs from {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self.time_s) else "has no samples"
+            raise InputError(
+                f"{self.path}: fewer than 12 samples are left to fit. "
+                f"The recording {span}; check {Setting.FROM_S} and {Setting.TO_S}"
+            )
+        return self.keep(slice(first, last))
+
+    def _tidy(self) -> "Recording":
+        """In order of time, without the rows that lack a value."""
+        signals = [values for values in vars(self).values() if isinstance(values, np.ndarray)]
+        good = np.logical_and.reduce([np.abs(values) < 1e30 for values in signals])
+        tidy = self if good.all() else self.keep(good)
+        tidy = tidy.keep(slice(None, None, -1)) if len(tidy.time_s) and tidy.time_s[0] > tidy.time_s[-1] else tidy
+        return tidy.between(None, None)
+
+
+def from_run(run: Run, column: str | None = None) -> Recording:
+    rig, time = plan_of(run).rig, true_time(run)
+    table = Table(run.path, [Column(name, run.units[name], values) for name, values in run.channels.items()])
+    level = table.column(column or "level", Setting.COLUMN)
+    moving = np.flatnonzero(np.diff(run["table_command"]))
+    by_acceleration = "frame_acceleration" in run.channels
+    warnings = [] if run.status == "completed" else [f"{run.path.name}: the run was {run.status}: {run.reason}"]
+    return Recording(
+        path=run.path,
+        time_s=time,
+        level=level.values,
+        unit=level.unit,
+        support=run["frame_acceleration"] if by_acceleration else support_position(run),
+        support_is_acceleration=by_acceleration,
+        vertical_m=run.channels.get("vertical_position"),
+        blocking_ratio=run["valve_position"],
+        rig=rig,
+        at_rest_from_s=float(time[moving[-1]]) + rig.table.max_lag_s if len(moving) else None,
+        warnings=warnings,
+    )._tidy()
+
+
+def _level_in_si(table: Table, column: Column, unit: str | None) -> tuple[Array, str]:
+    known = find_unit(unit or column.unit)
+    if unit and (known is None or known.dimension not in ("length", "angle")):
+        raise InputError(f"{Setting.UNIT}: {unit!r} is not one of {unit_choices('length')}, {unit_choices('angle')}")
+    if known is None or known.dimension not in ("length", "angle"):
+        return column.values, column.unit
+    factor = table.factor(column, known.dimension, unit, Setting.UNIT)
+    return factor * column.values, "m" if known.dimension == "length" else "rad"
+
+
+def from_table(
+    table: Table, reading: ReadOptions, table_column: str | None = None, *, forced: bool = False
+) -> Recording:
+    signals = table.signals(reading)
+    support = None
+    if forced:
+        others = [c for c in signals if not any(c is named for named in table.find(reading.column or "level"))]
+        support = table.choose(table_column, Setting.TABLE_COLUMN, others, TABLE_NAMES)
+    level = table.choose(reading.column, Setting.COLUMN, [c for c in signals if c is not support], LEVEL_NAMES)
+    recording = Recording(
+        table.path,
+        table.time_of(level, reading),
+        *_level_in_si(table, level, reading.unit),
+        warnings=list(table.warnings),
+    )
+    if support is None:
+        return recording._tidy()
+    if support is level or len(support.values) != len(level.values):
+        raise InputError(
+            f"{table.path}: {Setting.TABLE_COLUMN} must be another column than the level, of the same length"
+        )
+    stated = find_unit(support.unit)
+    by_acceleration = stated is not None and stated.dimension == "acceleration"
+    factor = table.factor(
+        support, "acceleration" if by_acceleration else "length", None if stated else reading.unit, Setting.UNIT
+    )
+    return replace(recording, support=support.values * factor, support_is_acceleration=by_acceleration)._tidy()
+
+
+@dataclass(frozen=True)
+class ColumnChoices:
+    columns: list[str]
+    is_run: bool
+    is_forced: bool
+    """Whether a forced fit suits it better than a free decay."""
+
+
+def column_choices(path: Path, reading: ReadOptions) -> ColumnChoices:
+    if not is_run_file(path):
+        return ColumnChoices([column.heading for column in read_table(path, reading).columns], False, False)
+    plan = plan_of(read_run(path, data=False))
+    return ColumnChoices([], True, not plan.ends_in_free_decay)
+
+
+def load_recording(
+    path: Path, reading: ReadOptions = ReadOptions(), table_column: str | None = None, *, forced: bool = False
+) -> Recording:
+    if not is_run_file(path):
+        return from_table(read_table(path, reading), reading, table_column, forced=forced)
+    run = read_run(path)
+    if reading.unit and find_unit(reading.unit) != find_unit("m"):
+        raise InputError(f"{path}: a run file is in metres, but {Setting.UNIT} says {reading.unit}")
+    recording = from_run(run, reading.column)
+    if table_column in (None, "table_position"):
+        return recording
+    raise InputError(f"{path}: a run file is fitted with its measured table motion. Leave out {Setting.TABLE_COLUMN}")

@@ -1,0 +1,99 @@
+"""What the loop needs of a device."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+from formats.settings import Section
+from physics.errors import InputError
+
+if TYPE_CHECKING:
+    from drivers.hardware import Hardware
+
+
+class DeviceError(InputError):
+    """A device cannot be opened. Nothing has moved, and the message gives the remedy."""
+
+
+class DeviceFault(Exception):
+    """A device failed while in use. The test stops."""
+
+
+class Device:
+    """One signal in SI units. Neither method may wait, and either may raise to stop the test."""
+
+    def read(self) -> float:
+        """The newest measurement: a level, a position, a blocking ratio, a force."""
+        raise NotImplementedError
+
+    def write(self, value: float) -> None:
+        """Command a table's position or a valve's blocking ratio. Sensors do not need it."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release the device. An output keeps its last value."""
+
+    def readings_received(self) -> int | None:
+        """A running count, for a device that delivers at a rate of its own."""
+        return None
+
+
+class Hub:
+    """Hardware that several devices share, and that is read and written once a tick for all of them."""
+
+    rate_hz: float | None = None
+    """Set where the hub's own sample clock paces the loop."""
+
+    def start(self) -> None:
+        """Called once all its devices exist."""
+
+    def begin_ticks(self) -> None:
+        """Called just before the first tick: start clocks and watchdogs."""
+
+    def wait(self) -> float:
+        """Where the hub paces the loop: block until the next sample is in, and return the time lost in seconds."""
+        raise NotImplementedError
+
+    def commit(self) -> None:
+        """After the devices are written."""
+
+    def close(self) -> None:
+        """Release the hardware."""
+
+
+class Driver(Section):
+    """The table of a rig file that describes one device, and knows how to open it."""
+
+    is_physical: ClassVar[bool] = True
+    driver: str
+
+    def open(self, role: str, hubs: "Hubs") -> Device:
+        """Import the vendor's library here, so that a rig without it never loads it."""
+        raise NotImplementedError
+
+    def resources(self) -> set[str]:
+        """The names of what only one run may use at a time."""
+        return set()
+
+
+H = TypeVar("H", bound=Hub)
+
+
+@dataclass
+class Hubs:
+    """What a device may know as it opens, and the shared hardware that has been opened so far."""
+
+    hardware: "Hardware"
+    rate_hz: float
+    enable: bool
+    """False where the rig is opened only to be read or made safe, so that its amplifier stays off."""
+    noise_seed: int
+    opened: list[Hub] = field(default_factory=list)
+
+    def shared(self, kind: type[H], create: Callable[[], H]) -> H:
+        for hub in self.opened:
+            if isinstance(hub, kind):
+                return hub
+        hub = create()
+        self.opened.append(hub)
+        return hub

@@ -1,0 +1,137 @@
+"""A valve turned by a Dynamixel X-series servo, over Protocol 2.0."""
+
+import time
+from dataclasses import dataclass
+
+from drivers.interface import DeviceFault
+from drivers.serial.port import SerialDevice
+from drivers.serial.settings import DynamixelValve
+
+PING, READ, WRITE, STATUS = 0x01, 0x02, 0x03, 0x55
+MODE, TORQUE, BUS_WATCHDOG, GOAL, PRESENT = 11, 64, 98, 116, 132
+_HEADER = b"\xff\xff\xfd\x00"
+_POSITION_MODE = 3
+_WATCHDOG_TICKS = 50  # of 20 ms
+_LONGEST_BODY = 64
+_ATTEMPTS = 3
+_ERRORS = {
+    1: "failed",
+    2: "bad instruction",
+    3: "CRC",
+    4: "out of range",
+    5: "length",
+    6: "past a limit",
+    7: "access",
+}
+
+
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = (crc << 1 ^ (0x8005 if crc & 0x8000 else 0)) & 0xFFFF
+    return crc
+
+
+_CRC_TABLE = [_crc_of_byte(byte << 8) for byte in range(256)]
+
+
+def crc16(data: bytes) -> int:
+    crc = 0
+    for byte in data:
+        crc = (crc << 8 & 0xFFFF) ^ _CRC_TABLE[crc >> 8 ^ byte]
+    return crc
+
+
+@dataclass(frozen=True)
+class Packet:
+    servo_id: int
+    instruction: int
+    parameters: bytes = b""
+
+    def encode(self) -> bytes:
+        body = (bytes([self.instruction]) + self.parameters).replace(b"\xff\xff\xfd", b"\xff\xff\xfd\xfd")
+        data = _HEADER + bytes([self.servo_id]) + (len(body) + 2).to_bytes(2, "little") + body
+        return data + crc16(data).to_bytes(2, "little")
+
+
+class PacketParser:
+    """Packets from a byte stream. Noise, and packets that fail their CRC, are passed over."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[Packet]:
+        buffer, packets = self._buffer + data, []
+        while (start := buffer.find(_HEADER)) >= 0 and len(buffer) >= start + 7:
+            buffer = buffer[start:]
+            length = int.from_bytes(buffer[5:7], "little")
+            end = 7 + length
+            if 3 <= length <= _LONGEST_BODY and len(buffer) < end:
+                break
+            if 3 <= length <= _LONGEST_BODY and crc16(buffer[: end - 2]).to_bytes(2, "little") == buffer[end - 2 : end]:
+                body = buffer[7 : end - 2].replace(b"\xff\xff\xfd\xfd", b"\xff\xff\xfd")
+                packets.append(Packet(buffer[4], body[0], body[1:]))
+                buffer = buffer[end:]
+            else:
+                buffer = buffer[1:]
+        self._buffer = buffer[-7 - _LONGEST_BODY :]
+        return packets
+
+
+class Dynamixel(SerialDevice):
+    def __init__(self, key: str, valve: DynamixelValve) -> None:
+        self._id, self._open_count = valve.servo_id, valve.open_count
+        self._counts = valve.shut_count - valve.open_count
+        self._goal: int | None = None
+        self._goal_sent: int | None = None
+        super().__init__(key, valve, valve.baud)
+
+    def _ask(self, instruction: int, parameters: bytes = b"", expected: int = 0, *, alerts: bool = True) -> bytes:
+        for _ in range(_ATTEMPTS):
+            self._port.write(Packet(self._id, instruction, parameters).encode())
+            parser, deadline = PacketParser(), time.monotonic() + 0.1
+            while time.monotonic() < deadline:
+                for reply in parser.feed(self._receive()):
+                    if reply.servo_id != self._id or reply.instruction != STATUS or not reply.parameters:
+                        continue  # Some half-duplex adapters echo what was sent.
+                    error, data = reply.parameters[0], reply.parameters[1:]
+                    if error & 0x80 and alerts:
+                        raise DeviceFault(
+                            "the servo has a hardware alert (overload, heat or voltage), and needs a reboot"
+                        )
+                    if error & 0x7F not in (0, 3):
+                        raise DeviceFault(f"the servo refused a command: {_ERRORS.get(error & 0x7F, error)}")
+                    if not error & 0x7F and len(data) == expected:
+                        return data
+        raise DeviceFault(f"device lost: servo {self._id} does not answer")
+
+    def _set(self, address: int, value: int, size: int = 1, *, alerts: bool = True) -> None:
+        self._ask(WRITE, address.to_bytes(2, "little") + value.to_bytes(size, "little"), alerts=alerts)
+
+    def _get(self, address: int, size: int) -> int:
+        data = self._ask(READ, address.to_bytes(2, "little") + size.to_bytes(2, "little"), size)
+        return int.from_bytes(data, "little", signed=True)
+
+    def _begin(self) -> None:
+        self._ask(PING, expected=3)
+        self._set(BUS_WATCHDOG, 0)  # Clears an expiry left by an earlier crash.
+        if self._get(MODE, 1) != _POSITION_MODE:
+            self._set(TORQUE, 0)
+            self._set(MODE, _POSITION_MODE)
+        self._set(GOAL, min(max(self._get(PRESENT, 4), 0), 4095), 4)
+        self._set(TORQUE, 1)
+        self._set(BUS_WATCHDOG, _WATCHDOG_TICKS)
+
+    def _exchange(self) -> None:
+        if (goal := self._goal) is not None and goal != self._goal_sent:
+            self._set(GOAL, goal, 4)
+            self._goal_sent = goal
+        self._publish((self._get(PRESENT, 4) - self._open_count) / self._counts)
+
+    def _end(self) -> None:
+        """Send the last goal, with the watchdog off so that the servo finishes the move and holds it."""
+        self._set(BUS_WATCHDOG, 0, alerts=False)
+        if self._goal is not None:
+            self._set(GOAL, self._goal, 4, alerts=False)
+
+    def write(self, value: float) -> None:
+        self._goal = self._open_count + round(value * self._counts)

@@ -1,0 +1,89 @@
+"""The imperfect parts of the simulated rig: a shaker's axis and a level sensor."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from drivers.simulated.settings import Truth
+
+_SERVO_DAMPING_RATIO = 0.7
+
+
+def noise(seed: int, stream: int) -> Iterator[float]:
+    """Unit normal numbers. Each stream has its own, so adding a sensor does not change another's noise."""
+    generator = np.random.default_rng([seed, stream])
+    while True:
+        yield from generator.standard_normal(64).tolist()
+
+
+class DelayLine:
+    """A delay of any fraction of a step."""
+
+    def __init__(self, delay_s: float, dt_s: float, value: float = 0.0) -> None:
+        steps, self._fraction = divmod(delay_s / dt_s, 1)
+        self._past = deque([value] * (int(steps) + 2), maxlen=int(steps) + 2)
+
+    def __call__(self, value: float) -> float:
+        past = self._past
+        past.append(value)
+        return past[1] + self._fraction * (past[0] - past[1])
+
+
+class Axis:
+    """A delay, then a second-order servo, between two end stops."""
+
+    def __init__(self, truth: Truth, dt_s: float, end_stop_m: float) -> None:
+        from scipy.linalg import expm
+
+        omega = math.tau * truth.table_bandwidth_hz
+        self._transition = (
+            expm(np.array([[0, 1], [-(omega**2), -2 * _SERVO_DAMPING_RATIO * omega]]) * dt_s).ravel().tolist()
+        )
+        self._delay = DelayLine(truth.table_delay_s, dt_s)
+        self._gain, self._dt, self._end_stop = truth.table_gain, dt_s, end_stop_m
+        self._trail_s, self._goal = 2 * _SERVO_DAMPING_RATIO / omega, 0.0
+        self.command = self.position = self.velocity = self.acceleration = 0.0
+
+    def step(self) -> float:
+        """Advance, and return the mean acceleration over the step."""
+        a, b, c, d = self._transition
+        # The goal runs straight from one command to the next. The servo trails such a ramp by a fixed time.
+        before, self._goal = self._goal, self._gain * self._delay(self.command)
+        slope = (self._goal - before) / self._dt
+        error, slip = self.position - before + self._trail_s * slope, self.velocity - slope
+        position = self._goal - self._trail_s * slope + a * error + b * slip
+        velocity = slope + c * error + d * slip
+        if abs(position) > self._end_stop:
+            position, velocity = math.copysign(self._end_stop, position), 0.0
+        self.acceleration = (velocity - self.velocity) / self._dt
+        self.position, self.velocity = position, velocity
+        return self.acceleration
+
+
+class LevelSensor:
+    """Delay, a rate of its own, offset, drift, white or coloured noise, and quantisation."""
+
+    def __init__(self, truth: Truth, dt_s: float) -> None:
+        self._delay = DelayLine(truth.level_delay_s, dt_s, truth.initial_level_m)
+        self._noise = noise(truth.seed, 0)
+        self._per_step = min(truth.level_rate_hz * dt_s, 1.0)
+        interval = dt_s / self._per_step
+        self._memory = math.exp(-interval / truth.level_noise_time_s) if truth.level_noise_time_s else 0.0
+        self._fresh = truth.level_noise_m * math.sqrt(1 - self._memory**2)
+        self._error = truth.level_noise_m * next(self._noise)
+        self._offset, self._drift = truth.level_offset_m, truth.level_drift_m_s * interval
+        self._resolution = truth.level_resolution_m or 1e-15
+        self._due = 1.0
+        self.reading = 0.0
+        self.step(truth.initial_level_m)
+
+    def step(self, level: float) -> None:
+        level = self._delay(level)
+        if self._due >= 1 - 1e-9:
+            self._due -= 1
+            self._error = self._memory * self._error + self._fresh * next(self._noise)
+            self._offset += self._drift
+            self.reading = (level + self._offset + self._error) // self._resolution * self._resolution
+        self._due += self._per_step

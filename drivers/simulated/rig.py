@@ -1,0 +1,97 @@
+"""The simulated rig: table, optional frame and vertical shaker, liquid and valve, advanced once a tick."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from drivers.hardware import Hardware
+from drivers.interface import Device, Hub
+from drivers.simulated.parts import Axis, LevelSensor, noise
+from drivers.simulated.settings import Plates
+from physics.integrator import Integrator
+from physics.orifice import orifice_map
+from physics.structure import oscillator
+from physics.system import assemble
+from physics.valve import ValveMotion
+
+
+class _Signal(Device):
+    def __init__(self, read: Callable[[], float], write: Callable[[float], None] | None = None) -> None:
+        # Bound in place of the methods: a call less, in every tick.
+        vars(self).update(read=read, **({"write": write} if write else {}))
+
+
+class SimulatedRig(Hub):
+    def __init__(self, hardware: Hardware, rate_hz: float, noise_seed: int = 0) -> None:
+        self._truth = truth = hardware.simulation.model_copy(
+            update={"seed": hardware.simulation.seed << 32 | noise_seed}
+        )
+        valve, dt = hardware.valve, 1 / rate_hz
+        frequency = truth.natural_frequency_hz and math.tau * truth.natural_frequency_hz
+        self._damper = replace(
+            hardware.damper.tube(),
+            measured_frequency_rad_s=frequency,
+            viscous_damping_ratio=truth.viscous_damping_ratio,
+        )
+        self._hardware, frame = hardware, None
+        if stated := hardware.frame:
+            damping = stated.damping_ratio if truth.frame_damping_ratio is None else truth.frame_damping_ratio
+            frame = oscillator(stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping)
+        system = assemble(frame, [self._damper.absorber(0.0)])
+        self._size, self._level_at = system.size, system.first_level
+        self._liquid = Integrator(system, dt)
+        self._liquid.prepare()
+        self._liquid.state[self._level_at] = truth.initial_level_m
+        self._head_loss, self._loss_factor = orifice_map(truth.head_loss).head_loss, self._damper.loss_factor_per_m
+        self._table = Axis(truth, dt, truth.table_end_stop_m or 1.1 * hardware.limits.table_stroke_m)
+        self._vertical = Axis(truth, dt, math.inf) if hardware.vertical else None
+        self._sensor = LevelSensor(truth, dt)
+        lag = valve.lag_s if truth.valve_lag_s is None else truth.valve_lag_s
+        stroke_time = truth.valve_stroke_time_s or valve.stroke_time_s
+        motion = (dt, 0.0, 0.0) if isinstance(valve, Plates) else (stroke_time, lag, truth.valve_dead_band)
+        self._valve = ValveMotion(dt, valve.blocking_range, *motion)
+        self._valve_command, self._opening = self._valve.position, math.nan
+
+    def commit(self) -> None:
+        opening = self._valve.step(self._valve_command)
+        if opening != self._opening:
+            self._opening = opening
+            self._liquid.loss[0] = self._loss_factor * self._head_loss(opening)
+        acceleration = self._table.step()
+        self._liquid.step(acceleration, acceleration, 0.0, 0.0, self._vertical.step() if self._vertical else 0.0)
+        self._sensor.step(self._liquid.state[self._level_at])
+
+    def _set_valve(self, blocking_ratio: float) -> None:
+        self._valve_command = blocking_ratio
+
+    def _support_acceleration(self) -> float:
+        return self._table.acceleration + (self._liquid.state[2 * self._size] if self._level_at else 0.0)
+
+    def _force(self) -> float:
+        tube = self._hardware.force.tube_mass_kg if self._hardware.force else 0.0
+        sloshing = self._damper.mass_kg * self._damper.force_coupling * self._liquid.state[3 * self._size - 1]
+        return -(self._damper.mass_kg + tube) * self._support_acceleration() - sloshing
+
+    def device(self, role: str) -> Device:
+        """The device for a table of the rig file."""
+        truth = self._truth
+
+        def noisy(signal: Callable[[], float], size: float, stream: int) -> Callable[[], float]:
+            errors = noise(truth.seed, stream)
+            return lambda: signal() + size * next(errors)
+
+        if role == "level":
+            return _Signal(lambda: self._sensor.reading)
+        if role == "valve":
+            return _Signal(lambda: self._valve.position, self._set_valve)
+        if role == "force":
+            return _Signal(noisy(self._force, truth.force_noise_n, 1))
+        if role == "acceleration":
+            return _Signal(noisy(lambda: self._table.acceleration, truth.acceleration_noise_m_s2, 2))
+        if role == "frame" and self._hardware.frame and self._hardware.frame.measures == "acceleration":
+            return _Signal(noisy(self._support_acceleration, truth.acceleration_noise_m_s2, 3))
+        if role == "frame":
+            return _Signal(noisy(lambda: self._liquid.state[0], truth.table_noise_m, 3))
+        axis = self._vertical if role == "vertical" and self._vertical else self._table
+        position = noisy(lambda: axis.position, truth.table_noise_m, 4 if axis is self._table else 5)
+        return _Signal(position, lambda command: setattr(axis, "command", command))

@@ -1,0 +1,70 @@
+"""Changing a test while it runs. The checks and the smoothing are the loop's."""
+
+from typing import Any
+
+from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QGroupBox
+
+from gui.bench import Bench
+from gui.widgets import button
+from hil.setup.definition import FreeDecay, Harmonic, Sine
+from hil.setup.plan import Plan
+
+_SETTING = {"fixed": "blocking_ratio", "instantaneous": "damping_ratio", "envelope": "damping_ratio"}
+
+
+def _spin(most: float, step: float, decimals: int) -> QDoubleSpinBox:
+    return QDoubleSpinBox(decimals=decimals, maximum=most, singleStep=step)
+
+
+class Adjust(QGroupBox):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__("Change while it runs")
+        self._bench, self._per_unit, self._as_shown = bench, 1000.0, dict[str, Any]()
+        self.amplitude, self.frequency, self.law = _spin(1e9, 1, 1), _spin(100, 0.005, 4), QComboBox()
+        self.settings = {"damping_ratio": _spin(2, 0.01, 3), "blocking_ratio": _spin(0.999, 0.05, 3)}
+        self.frequency.setSuffix(" Hz")
+        self.apply_button = button("Apply", self._apply)
+        self._rows = rows = QFormLayout(self)
+        rows.setVerticalSpacing(3)
+        fields = {"Amplitude": self.amplitude, "Frequency": self.frequency, "Valve law": self.law}
+        for name, field in {
+            **fields,
+            "Target damping": self.settings["damping_ratio"],
+            "Opening λ": self.settings["blocking_ratio"],
+        }.items():
+            rows.addRow(name, field)
+        rows.addRow("", self.apply_button)
+        self.law.currentTextChanged.connect(self._show_setting)
+
+    def _show_setting(self, law: str) -> None:
+        for key, field in self.settings.items():
+            self._rows.setRowVisible(field, _SETTING.get(law) == key)
+
+    def show_plan(self, plan: Plan) -> None:
+        excitation, law = plan.test.excitation, plan.test.valve
+        self._per_unit = 1000.0 if excitation.amplitude_n is None else 1.0
+        self.amplitude.setSuffix(" mm" if excitation.amplitude_n is None else " N")
+        self.amplitude.setEnabled(isinstance(excitation, Harmonic))
+        self.amplitude.setValue(self._per_unit * getattr(excitation, "amplitude", 0.0))
+        self.frequency.setEnabled(isinstance(excitation, Sine | FreeDecay))
+        self.frequency.setValue(getattr(excitation, "frequency_hz", None) or plan.centre_hz)
+        self.law.clear()
+        self.law.addItems(list(dict.fromkeys([*_SETTING, *(["on_off", "lqr"] if plan.structure() else []), law.law])))
+        self.law.setCurrentText(law.law)
+        self.settings["damping_ratio"].setValue(getattr(law, "damping_ratio", 0.1))
+        self.settings["blocking_ratio"].setValue(getattr(law, "blocking_ratio", 0.6))
+        self._as_shown = self._values()
+
+    def _values(self) -> dict[str, Any]:
+        key = _SETTING.get(law := self.law.currentText())
+        valve = {"law": law, **({key: self.settings[key].value()} if key else {})}
+        return {
+            "amplitude": self.amplitude.value() / self._per_unit,
+            "frequency_hz": self.frequency.value(),
+            "valve": valve,
+        }
+
+    def _apply(self) -> None:
+        changes = {key: value for key, value in self._values().items() if value != self._as_shown.get(key)}
+        if changes and self._bench.operator:
+            self._bench.operator.change(**changes)

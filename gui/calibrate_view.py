@@ -1,0 +1,259 @@
+"""Calibrate: the automatic procedure, or a fit to any file over a window that can be dragged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QCheckBox, QWidget
+
+from calibration.automatic import RigCalibration, calibrate_rig
+from calibration.fit import fit_decay, fit_forced
+from calibration.known import Known
+from calibration.recording import Recording, column_choices, load_recording
+from calibration.result import Fit, Opening
+from calibration.saving import save_calibration, with_fit
+from formats.labels import label
+from formats.toml_edit import relative
+from gui import theme
+from gui.bench import Bench
+from gui.editor import Editor
+from gui.file_choices import FileChoices, field_title
+from gui.jobs import explain
+from gui.widgets import (
+    Records,
+    add_plot,
+    button,
+    choose_file,
+    column,
+    open_outside,
+    panel,
+    row,
+    scrolled,
+    split,
+    text,
+)
+from physics.errors import InputError, worded
+from physics.signals import extremes
+from reports.calibration import fit_page, rig_page
+
+_SHOWN = (
+    "natural_frequency_rad_s",
+    "natural_frequency_hz",
+    "head_loss",
+    "wu_head_loss",
+    "viscous_damping_ratio",
+    "quadratic_damping_per_m",
+    "equivalent_damping_ratio",
+)
+
+
+class CalibrateView(QWidget):
+    def __init__(self, bench: Bench, rig_editor: Editor, show_run: Callable[[bool], None]) -> None:
+        super().__init__(acceptDrops=True)
+        self._bench, self._rig_editor, self._show_run = bench, rig_editor, show_run
+        self._path: Path | None = None
+        self._recording: Recording | None = None
+        self._automatic: RigCalibration | None = None
+        self.fit: Fit | None = None
+        self.automatic_button = button("Calibrate the rig", self._calibrate_rig, "primary")
+        self.fast = QCheckBox("On virtual time")
+        self.fast.setChecked(True)
+        self.file_name, self.choices = text("Drop a file here, or open one.", "hint"), FileChoices()
+        self.choices.changed.connect(self._load)
+        opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
+        self.notes, self.results = text(role="error"), Records()
+        self.results.setFixedHeight(186)
+        self.apply_button = button("Apply to the rig", self._apply, "primary")
+        self.report_button = button("Report", self._report)
+
+        view = pg.GraphicsLayoutWidget()
+        self._top = add_plot(view, "Level")
+        bottom = add_plot(view, "Residual", "Time (s)", self._top)
+        view.ci.layout.setRowStretchFactor(0, 2)
+        self._data, self._fitted = (
+            self._top.plot(pen=theme.pen(c), name=n) for c, n in ((theme.GREY, "data"), (theme.BLUE, "fit"))
+        )
+        self._residual = bottom.plot(pen=theme.pen(theme.ORANGE))
+        self.region = pg.LinearRegionItem(
+            brush=(47, 143, 208, 22), hoverBrush=(47, 143, 208, 36), pen=pg.mkPen(theme.BLUE, width=3)
+        )
+        self._top.addItem(self.region, ignoreBounds=True)
+        self.region.hide()
+        self.region.sigRegionChangeFinished.connect(self._dragged)
+
+        about = text(
+            "Short bursts at eight openings, then a closed-loop test: about three minutes of table time.", "hint"
+        )
+        left = panel(
+            panel(about, row(self.automatic_button, self.fast), title="Automatic"),
+            panel(
+                opener,
+                self.file_name,
+                self.choices,
+                text("Drag the blue edges to choose the part that is fitted.", "hint"),
+                title="From a file",
+            ),
+            None,
+        )
+        right = panel(view, self.notes, row(self.results, column(self.apply_button, self.report_button, None)))
+        self.setLayout(column(split("calibrate", [scrolled(left), right], [350, 980])))
+        bench.changed.connect(self._enable)
+        self._enable()
+
+    def _enable(self) -> None:
+        rig, free = self._bench.rig, not self._bench.operator
+        self.automatic_button.setEnabled(bool(rig) and free)
+        self.fast.setEnabled(bool(rig and rig.is_simulated))
+        self.apply_button.setEnabled(bool(rig and self.fit) and free)
+        self.report_button.setEnabled(bool(self.fit))
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.open(Path(event.mimeData().urls()[0].toLocalFile()))
+
+    def open(self, path: Path | None) -> None:
+        if path:
+            self._path = path
+            self.file_name.setText(path.name)
+            self.choices.start_afresh(self._bench.rig)
+            self._load()
+
+    def _load(self) -> None:
+        path, choices = self._path, self.choices
+        if path is None:
+            return
+        reading, table_column, forced = choices.reading(), choices.table_column(), choices.is_forced()
+
+        def work() -> Recording:
+            offer = column_choices(path, reading)
+            self._bench.jobs.post(lambda: choices.offer(offer))
+            return load_recording(path, reading, table_column, forced=forced)
+
+        self._clear("Reading…")
+        self._bench.jobs.start("fit", work, self._loaded, lambda error: self._clear(explain(error)))
+
+    def _clear(self, message: str, *, data: bool = True) -> None:
+        self.fit = self._automatic = None
+        for curve in (self._fitted, self._residual, *([self._data] if data else [])):
+            curve.clear()
+        self.region.setVisible(not data)
+        self.results.show_records([])
+        self.notes.setText(worded(message, field_title))
+        self._enable()
+
+    def _loaded(self, recording: Recording) -> None:
+        self._recording, kept = recording, extremes(recording.level, 8000)
+        self._data.setData(recording.time_s[kept], self._scale(recording.unit) * recording.level[kept])
+        self._top.autoRange()
+        self._set_region(recording.time_s[0], recording.time_s[-1])
+        self._refit(None, None)
+
+    def _scale(self, unit: str) -> float:
+        self._top.setLabel(
+            "left", "Level (mm)" if unit == "m" else "Level (rad)" if unit == "rad" else "Level, as recorded"
+        )
+        return 1000.0 if unit == "m" else 1.0
+
+    def _set_region(self, start_s: float, stop_s: float) -> None:
+        self.region.blockSignals(True)
+        self.region.setRegion((start_s, stop_s))
+        self.region.blockSignals(False)
+
+    def _dragged(self) -> None:
+        self._refit(*self.region.getRegion())
+
+    def _refit(self, start_s: float | None, stop_s: float | None) -> None:
+        if (recording := self._recording) is None:
+            return
+        known = self.choices.known() if recording.unit == "m" and not recording.rig else Known()
+        fitter = fit_forced if self.choices.is_forced() else fit_decay
+        self._clear("Fitting…", data=False)
+        self._bench.jobs.start(
+            "fit",
+            lambda: fitter([recording], known, start_s, stop_s),
+            self._show_fit,
+            lambda error: self._clear(explain(error), data=False),
+        )
+
+    def _draw(self, fit: Fit) -> None:
+        self.fit, scale = fit, self._scale(fit.unit)
+        time, measured, fitted = (
+            np.concatenate([getattr(c, name) for c in fit.curves]) for name in ("time_s", "measured", "fitted")
+        )
+        for curve, values in ((self._fitted, fitted), (self._residual, measured - fitted)):
+            kept = extremes(values, 8000)
+            curve.setData(time[kept], scale * values[kept])
+        self.notes.setText("\n".join(f"⚠ {worded(warning, field_title)}" for warning in fit.warnings[:4]))
+        self._enable()
+
+    def _show_fit(self, fit: Fit) -> None:
+        self._draw(fit)
+        self._set_region(fit.curves[0].time_s[0], fit.curves[-1].time_s[-1])
+        self._list(fit.summary())
+
+    def _list(self, summary: dict[str, Any], openings: Sequence[Opening] = ()) -> None:
+        values = {label(key): summary[key] for key in _SHOWN if key in summary}
+        values |= {f"Head loss at λ = {each.blocking_ratio:.3g}": each.head_loss for each in openings}
+        self.results.show_records([{"quantity": k, "value, with its 95 % interval": v} for k, v in values.items()])
+
+    def _calibrate_rig(self) -> None:
+        bench, rig, folder = self._bench, self._bench.rig, self._bench.folder
+        if rig and bench.permit(rig, "bursts of up to 60 % of its limits, for three to four minutes"):
+            fast = self.fast.isChecked() and rig.is_simulated
+
+            def announce(message: str) -> None:
+                bench.jobs.post(lambda: bench.tell(f"Calibrating: {message}"))
+
+            bench.operate(
+                rig,
+                lambda operator: calibrate_rig(rig, folder, fast=fast, operator=operator, announce=announce),
+                self._calibrated,
+            )
+            self._show_run(True)
+
+    def _calibrated(self, result: RigCalibration) -> None:
+        self._clear("")
+        self._recording, self._automatic = None, result
+        starts = np.cumsum([0, *(c.time_s[-1] for c in result.fit.curves)])
+        curves = [
+            replace(curve, time_s=curve.time_s + start) for curve, start in zip(result.fit.curves, starts, strict=False)
+        ]
+        self._data.setData(
+            np.concatenate([c.time_s for c in curves]), 1000 * np.concatenate([c.measured for c in curves])
+        )
+        self._draw(replace(result.fit, curves=curves, warnings=result.warnings))
+        self._top.autoRange()
+        self._list(result.summary(), result.fit.openings)
+        self._bench.tell(f"Calibrated in {result.table_time_s:.0f} s of table time. Press Apply to use it.")
+        self._show_run(False)
+
+    def _apply(self) -> None:
+        editor, rig = self._rig_editor, self._bench.rig
+        if not (rig and self.fit):
+            return
+        try:
+            if self._automatic:
+                path = self._automatic.calibration_file
+            else:
+                path = save_calibration(with_fit(rig, self.fit, self.choices.blocking_ratio()), self._bench.folder)
+        except InputError as error:
+            self._bench.complain(error)
+            return
+        unsaved = editor.is_modified or editor.path is None
+        editor.form.values["damper"]["calibration"] = relative(path, editor.location.parent)
+        editor.form.rebuild() if unsaved else editor.save()
+        self._bench.tell(f"The rig now uses {path.name}." + " Save the rig under Set up to keep that." * unsaved)
+
+    def _report(self) -> None:
+        automatic, fit, wanted = self._automatic, self.fit, self._bench.folder / "calibration.html"
+        if fit:
+            self._bench.in_background(
+                "report", lambda: (rig_page(automatic) if automatic else fit_page(fit)).save(wanted), open_outside
+            )

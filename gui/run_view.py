@@ -1,0 +1,147 @@
+"""Run: the live traces, the tube, the response so far, the loop's health, and the procedures of several tests."""
+
+from pathlib import Path
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QListWidget, QPushButton, QWidget
+
+from formats.labels import shown
+from formats.run_file import Event
+from gui import theme
+from gui.adjust import Adjust
+from gui.bench import Bench
+from gui.live import LivePlots, Recent
+from gui.procedures import Procedures
+from gui.tube import Tube
+from gui.widgets import add_plot, column, panel, row, split, text
+from hil.procedures.running import Update
+from hil.review.analysis import measured_damping
+from hil.review.theory import band_hz, theoretical_response
+from hil.setup.plan import Plan
+
+_FRAMES_PER_READOUT = 12
+
+
+class RunView(QWidget):
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self._bench, self._fresh, self._frames = bench, False, 0
+        self._plan: Plan | None = None
+        self._run_file: Path | None = None
+        self.recent: Recent | None = None
+        self.plots, self.tube, self.adjust = LivePlots(), Tube(), Adjust(bench)
+        self.pause = QPushButton("Pause and zoom")
+        self.pause.setCheckable(True)
+        self.pause.toggled.connect(self._draw)
+        self.cursor_text = text(role="hint", wrap=False)
+        self.plots.pointed.connect(self.cursor_text.setText)
+        self.fast = QCheckBox("Virtual time")
+        self.fast.setToolTip("Run a simulated rig as fast as the computer can.")
+        self.queue = QListWidget()
+        self.queue.hide()
+        self.procedures = Procedures(bench, self.queue, self.fast.isChecked)
+
+        view = pg.GraphicsLayoutWidget()
+        view.setMinimumHeight(130)
+        self._response = add_plot(view, "Amplitude (mm)", "Frequency (Hz)")
+        self._theory = self._response.plot(pen=theme.pen(theme.GREY), name="theory")
+        self.points = self._response.plot(pen=None, symbol="o", symbolSize=7, symbolBrush=theme.ORANGE, symbolPen=None)
+        self._sway = self._response.plot(pen=theme.pen(theme.BLUE))
+        self.readouts = {
+            name: text("–", "figure", wrap=False) for name in ("Damping achieved", "Valve saturated", "Missed ticks")
+        }
+        health = QFormLayout(verticalSpacing=1)
+        for name, widget in self.readouts.items():
+            health.addRow(name, widget)
+        traces = panel(self.plots, row(self.pause, self.cursor_text, None, self.fast, self.procedures))
+        self.setLayout(
+            column(split("run", [traces, panel(self.tube, health, view, self.queue, self.adjust)], [990, 340]))
+        )
+        bench.updated.connect(self._take)
+        bench.changed.connect(self._follow_setup)
+        self._follow_setup()
+
+    def _follow_setup(self) -> None:
+        bench = self._bench
+        self.adjust.setEnabled(bool(bench.operator) and self.procedures.is_adjustable)
+        self.fast.setEnabled(bool(bench.rig and bench.rig.is_simulated) and not bench.operator)
+        if bench.rig and not bench.rig.is_simulated:
+            self.fast.setChecked(False)
+        if bench.rig and bench.test and not bench.operator and self.recent is None:
+            self.plots.prepare(Plan(bench.rig, bench.test))
+            self._show_plan(Plan(bench.rig, bench.test))
+
+    def _show_plan(self, plan: Plan) -> None:
+        self._plan, self.tube.rig = plan, plan.rig
+        self.adjust.show_plan(plan)
+        self.tube.update()
+        hz = band_hz(plan)
+
+        def draw(curve: np.ndarray | None) -> None:
+            self._theory.setData(*(([], []) if curve is None else (hz, 1000 * np.abs(curve))))
+            self._response.legend.setVisible(curve is not None)
+            self._response.setLabel("left", "Top floor (mm)" if self._shows_sway() else "Amplitude (mm)")
+            self._response.setLabel("bottom", "Time (s)" if self._shows_sway() else "Frequency (Hz)")
+
+        self._bench.jobs.start("theory", lambda: theoretical_response(plan, hz), draw, lambda _: draw(None))
+
+    def _shows_sway(self) -> bool:
+        return bool(self._plan and self._plan.test.hybrid and self._plan.test.excitation.kind in ("record", "random"))
+
+    def _take(self, update: Update) -> None:
+        if update.run_file != self._run_file or self.recent is None:
+            self._run_file, self.recent = update.run_file, Recent(update.plan)
+            self.pause.setChecked(False)
+            self.points.clear()
+            self._sway.clear()
+            self.plots.prepare(update.plan)
+        if update.plan is not self._plan:
+            self._show_plan(update.plan)
+        self.recent.add(update.rows)
+        self._fresh = self._fresh or bool(len(update.rows))
+        self.readouts["Missed ticks"].setText(f"{update.missed}")
+        for event in update.events:
+            self._notice(event)
+
+    def _notice(self, event: Event) -> None:
+        if event["kind"] == "step":
+            hz, sizes = (
+                np.r_[[] if old is None else old, new]
+                for old, new in zip(
+                    self.points.getData(), (event["frequency_hz"], 1000 * event["amplitude_m"]), strict=True
+                )
+            )
+            self.points.setData(hz, sizes)
+        elif event["kind"] == "change":
+            self._bench.tell(f"Changed at {event['time_s']:.1f} s: {shown(event['to'])}")
+        elif event["kind"] == "rejected":
+            self._bench.told.emit(f"Not changed. {event['reason']}", True)
+
+    def frame(self) -> None:
+        if self._fresh and self.recent and self._plan and self.isVisible():
+            self._fresh, self._frames = False, self._frames + 1
+            self.tube.show_state(
+                *(float(self.recent[name][-1]) for name in ("table_position", "level", "valve_position"))
+            )
+            if not self.pause.isChecked():
+                self._draw()
+            if self._frames % _FRAMES_PER_READOUT == 0 or not self._bench.operator:
+                self._read_out(self.recent, self._plan)
+
+    def _draw(self) -> None:
+        if self.recent:
+            self.plots.draw(self.recent, paused=self.pause.isChecked())
+
+    def _read_out(self, recent: Recent, plan: Plan) -> None:
+        damper = plan.rig.model()
+        part = recent.since(4 * damper.period_s)
+        time, damping = recent["time"][part], None
+        if len(time) > 20 and plan.rig.frame is None:
+            damping = measured_damping(
+                damper, float(np.median(np.diff(time))), recent["table_position"][part], recent["level"][part]
+            )
+        self.readouts["Damping achieved"].setText("–" if damping is None else f"{damping:.3f}")
+        self.readouts["Valve saturated"].setText(f"{np.mean(recent['valve_saturation'][part] != 0):.0%} of the time")
+        if self._shows_sway():
+            self._sway.setData(recent["time"][::10], 1000 * recent[list(plan.channels())[-1]][::10])

@@ -1,0 +1,164 @@
+"""The main window: the control bar, the banner and the five views."""
+
+import gc
+import logging
+from pathlib import Path
+
+from pyqtgraph.util.garbage_collector import GarbageCollector
+from PySide6.QtCore import QEvent, QObject, QSettings, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtWidgets import QApplication, QCheckBox, QSplitter, QTabWidget, QWidget
+
+from gui import theme
+from gui.bench import Bench
+from gui.calibrate_view import CalibrateView
+from gui.control_bar import ControlBar
+from gui.design_view import DesignView
+from gui.file_choices import field_title
+from gui.review_view import ReviewView
+from gui.run_view import RunView
+from gui.setup_view import SetupView
+from gui.widgets import column, confirm, set_role, text
+from hil.setup.plan import Plan
+from physics.errors import worded
+
+_log = logging.getLogger("tlcd_lab.window")
+
+_FRAME_MS = 25
+_WELCOME = "Press Arm, then Start, to run the test that is set up. To measure the damper, go to Calibrate."
+
+
+class _EscapeStops(QObject):
+    """Esc stops the rig wherever the focus is, also in a dialog or an open menu, where a shortcut would not."""
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self._bench = bench
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if isinstance(event, QKeyEvent) and event.type() == QEvent.Type.KeyPress and event.key() == Qt.Key.Key_Escape:
+            self._bench.stop()
+        return False
+
+
+class Window(QWidget):
+    def __init__(self, settings: QSettings, rig: Path | None = None, test: Path | None = None) -> None:
+        QApplication.setStyle("Fusion")
+        super().__init__(windowTitle="tlcd-lab")
+        self.bench, self._closing = Bench(self, settings), False
+        self.banner = text(_WELCOME, "news")
+        self.banner.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.banner.setMaximumHeight(66)
+        self.bench.told.connect(self._tell)
+        self.setup, self.run = SetupView(self.bench), RunView(self.bench)
+        for editor, path in ((self.setup.rig, rig), (self.setup.test, test)):
+            if path:
+                editor.open(path)
+        self.calibrate = CalibrateView(
+            self.bench, self.setup.rig, lambda run: self.tabs.setCurrentWidget(self.run if run else self.calibrate)
+        )
+        self.review, self.design = ReviewView(self.bench, self._calibrate_from), DesignView(self.bench)
+        self.bar, self.tabs = ControlBar(self.bench, self._start), QTabWidget()
+        for name, view in (
+            ("Set up", self.setup),
+            ("Run", self.run),
+            ("Calibrate", self.calibrate),
+            ("Review", self.review),
+            ("Design", self.design),
+        ):
+            self.tabs.addTab(view, name)
+        self.dark = QCheckBox("Dark")
+        self.dark.setChecked(str(settings.value("dark", theme.system_is_dark())).lower() == "true")
+        self.dark.toggled.connect(lambda dark: theme.apply_theme(self, dark))
+        self.tabs.setCornerWidget(self.dark)
+        self.setLayout(layout := column(self.bar, self.banner, self.tabs))
+        layout.setStretch(2, 1)
+        theme.apply_theme(self, self.dark.isChecked())
+        self._restore()
+        self._escape = _EscapeStops(self.bench)
+        # Qt objects must be destroyed in this thread, so Python's collector runs here on a timer, and nowhere else.
+        self._collector = GarbageCollector()
+        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._frame)
+        self._timer.start()
+        self.bench.changed.connect(self._guard_escape)
+
+    def _guard_escape(self) -> None:
+        """The filter sees every event of the application, so it is there only while the rig is in use."""
+        if application := QApplication.instance():
+            (application.installEventFilter if self.bench.operator else application.removeEventFilter)(self._escape)
+
+    def _restore(self) -> None:
+        settings = self.bench.settings
+        self.resize(1340, 700)
+        if geometry := settings.value("geometry"):
+            self.restoreGeometry(geometry)
+        for splitter in self.findChildren(QSplitter):
+            if state := settings.value(f"split/{splitter.objectName()}"):
+                splitter.restoreState(state)
+
+    def _frame(self) -> None:
+        self.bench.pulse()
+        self.run.frame()
+        if self._closing and not self.bench.operator and not self._is_writing():
+            self.close()
+
+    def _tell(self, message: str, bad: bool) -> None:
+        message = worded(message, field_title)
+        _log.log(logging.WARNING if bad else logging.INFO, "%s", message)
+        self.banner.setText(f"⚠ {message}" if bad else message)
+        set_role(self.banner, "fault" if bad else "news")
+
+    def _start(self, plan: Plan) -> None:
+        self.tabs.setCurrentWidget(self.run)
+        self.bench.tell(f"Running {plan.test.name}. Stop or Esc brings the table to rest.")
+        self.run.procedures.run_one(plan)
+
+    def _calibrate_from(self, path: Path) -> None:
+        self.tabs.setCurrentWidget(self.calibrate)
+        self.calibrate.open(path)
+
+    def stop_and_close(self, reason: str) -> None:
+        """The window goes once the table is at rest and the file is whole."""
+        self.bench.stop(reason)
+        self._closing = True
+
+    def _is_writing(self) -> bool:
+        return self.bench.jobs.is_busy("export") or self.bench.jobs.is_busy("report")
+
+    def _may_discard_edits(self) -> bool:
+        edited = [
+            editor.path.name
+            for editor in (self.setup.rig, self.setup.test, self.design.model)
+            if editor.path and editor.is_modified
+        ]
+        return (
+            self._closing
+            or not edited
+            or confirm(self, "Unsaved changes", f"Close without saving {' and '.join(edited)}?")
+        )
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.bench.operator or not self._may_discard_edits():
+            event.ignore()
+            if (
+                self.bench.operator
+                and not self._closing
+                and confirm(self, "A test is running", "Stop the rig, and close?")
+            ):
+                self.stop_and_close("stopped by closing the window")
+            return
+        if self._is_writing():
+            event.ignore()
+            self._closing = True
+            return
+        settings = self.bench.settings
+        settings.setValue("geometry", self.saveGeometry())
+        settings.setValue("dark", self.dark.isChecked())
+        for splitter in self.findChildren(QSplitter):
+            settings.setValue(f"split/{splitter.objectName()}", splitter.saveState())
+        settings.sync()
+        self._timer.stop()
+        self._collector.timer.stop()
+        gc.enable()
+        event.accept()

@@ -1,0 +1,142 @@
+"""The computed building of a hybrid test. The table follows the damper's floor, and the damper's force comes back."""
+
+import math
+from dataclasses import replace
+from operator import mul
+
+import numpy as np
+
+from hil.control.estimator import LiquidObserver, TrackedAlike
+from hil.control.excitation import Program
+from hil.control.safety import Fault
+from hil.control.support import Support
+from hil.hybrid.compensator import Compensator
+from hil.setup.plan import Plan
+from physics.integrator import Integrator
+from physics.signals import smooth_step
+from physics.system import System, assemble
+
+_FORCE_SMOOTHING_RAD_S = 150.0
+_ENERGY_SMOOTHING_RAD_S = 40.0
+_LEAST_SWAY = 0.1
+"""Of the table's stroke. Before the energy put in reaches that of this sway, the energy error is mostly noise."""
+_LETTING_GO_S = 1.5
+
+
+def computed_part(plan: Plan) -> System:
+    """The building, carrying the part of the liquid that moves with its floor. Its loads: excitation, damper force.
+
+    With ÿ = ṗ − κẍ, the damper's force −m(ẍ + κ̄ÿ) splits into −m(1 − κκ̄)ẍ and −mκ̄ṗ. The first is plain mass.
+    Computing it keeps the table's lag from turning that mass into negative damping.
+    """
+    hybrid, damper = plan.test.hybrid, plan.rig.model()
+    assert hybrid is not None
+    system = assemble(hybrid.structure.build(), force_floor=hybrid.force_floor)
+    place = system.to_floors[plan.floor - 1]
+    rigid = hybrid.count * damper.mass_kg * (1 - damper.coupling * damper.force_coupling)
+    by_force = plan.test.excitation.amplitude_n is not None
+    excitation = system.loads[:, 1] if by_force else system.loads[:, 0] - rigid * place
+    return replace(system, mass=system.mass + rigid * np.outer(place, place), loads=np.c_[excitation, place])
+
+
+class _EnergyError:
+    """The work of the damper's force on the tracking error, as a fraction of the most energy yet put in.
+
+    Both are smoothed first: the sensors' noise is in each, and its product would pile up while nothing moves.
+    """
+
+    def __init__(self, least_energy_j: float, dt_s: float) -> None:
+        self._most_energy, self._dt = least_energy_j, dt_s
+        self._smoothing = 1 - math.exp(-_ENERGY_SMOOTHING_RAD_S * dt_s)
+        self._energy = self._work = self._force = self._slip = 0.0
+
+    def __call__(self, input_power_w: float, force_n: float, slip_m_s: float) -> float:
+        self._force += self._smoothing * (force_n - self._force)
+        self._slip += self._smoothing * (slip_m_s - self._slip)
+        self._work += self._force * self._slip * self._dt
+        self._energy += input_power_w * self._dt
+        self._most_energy = max(self._most_energy, self._energy)
+        return self._work / self._most_energy
+
+
+class Building:
+    def __init__(self, plan: Plan, dt_s: float) -> None:
+        hybrid, rig, damper = plan.test.hybrid, plan.rig, plan.rig.model()
+        assert hybrid is not None
+        system = computed_part(plan)
+        self._size, self._dt, self._count = system.size, dt_s, hybrid.count
+        self._integrator = Integrator(system, dt_s)
+        self._integrator.prepare()
+        self._place, self._load = system.to_floors[plan.floor - 1].tolist(), system.loads[:, 0].tolist()
+        direct = np.array_equal(system.to_floors, np.eye(system.size))
+        self._to_floors = None if direct else system.to_floors
+        self._by_force = plan.test.excitation.amplitude_n is not None
+        self._sloshing_kg = damper.mass_kg * damper.force_coupling
+        self._cell_at = list(rig.devices()).index("force") if rig.force else None
+        self._cell = TrackedAlike(dt_s)
+        self._carried_kg = (
+            damper.mass_kg - self._sloshing_kg * damper.coupling + (rig.force.tube_mass_kg if rig.force else 0)
+        )
+        self._compensator = Compensator(dt_s) if hybrid.compensation else None
+        self._smoothing, self._acceleration = 1 - math.exp(-_FORCE_SMOOTHING_RAD_S * dt_s), 0.0
+        self._ahead = self._now = self._last = 0.0
+        flexibility = system.to_floors[plan.floor - 1] @ np.linalg.solve(system.stiffness, system.loads[:, 1])
+        least_energy = 0.5 * (_LEAST_SWAY * rig.limits.table_stroke_m) ** 2 / float(flexibility)
+        self._energy_error, self._sway = _EnergyError(least_energy, dt_s), 0.0
+        self._most_error = hybrid.energy_error
+        self._ended_s, self.has_let_go = 0.0, False
+        self.state: list[float] = [0.0] * (2 * system.size)
+        self.row: tuple[float, ...] = (0.0,) * (4 + len(system.to_floors))
+
+    def tick(
+        self, program: Program, time_s: float, readings: list[float], support: Support, liquid: LiquidObserver
+    ) -> tuple[float, float]:
+        """Step the building. Returns the floor's absolute position, and the command that puts the table there."""
+        dt, size, place = self._dt, self._size, self._place
+        # The program runs two ticks ahead, so that its acceleration is known at both ends of the step.
+        last, now, following = self._last, self._now, self._ahead
+        ahead = program.step(time_s, self._sway, now)
+        self._last, self._now, self._ahead = now, following, ahead
+        if self._by_force:
+            load, next_load, ground, ground_velocity, ground_acceleration = now, following, 0.0, 0.0, 0.0
+        else:
+            load, next_load = (following - 2 * now + last) / dt**2, (ahead - 2 * following + now) / dt**2
+            ground, ground_velocity, ground_acceleration = now, (following - last) / (2 * dt), load
+
+        values = self._integrator.state.tolist()
+        self.state, velocities = values[: 2 * size], values[size : 2 * size]
+        self._sway = sum(map(mul, place, values))
+        target, velocity = ground + self._sway, ground_velocity + sum(map(mul, place, velocities))
+        acceleration = ground_acceleration + sum(map(mul, place, values[2 * size :]))
+
+        if self._cell_at is None:
+            force = -self._count * self._sloshing_kg * liquid.flow_rate
+        else:
+            force = self._count * (self._cell(readings[self._cell_at]) + self._carried_kg * support.acceleration)
+
+        slip = 0.0 if program.done else support.velocity - velocity
+        error = self._energy_error(load * sum(map(mul, self._load, velocities)), force, slip)
+        floors = values[:size] if self._to_floors is None else (self._to_floors @ values[:size]).tolist()
+        self.row = (ground_acceleration, load if self._by_force else 0.0, force, error, *floors)
+        if not abs(error) <= self._most_error:
+            raise Fault(f"the hybrid test's energy error has grown to {error:.0%} of the energy put in")
+
+        self._integrator.step(load, next_load, force, force)
+        if program.done:
+            target, velocity, acceleration = self._let_go(target, velocity, acceleration)
+        self._acceleration += self._smoothing * (acceleration - self._acceleration)
+        if self._compensator:
+            return target, self._compensator(target, velocity, self._acceleration, readings[0])
+        return target, target
+
+    def _let_go(self, position: float, velocity: float, acceleration: float) -> tuple[float, float, float]:
+        """The building may still sway when the test ends, so the table's target fades from its floor to the centre."""
+        dt, self._ended_s = self._dt, self._ended_s + self._dt
+        self.has_let_go = self._ended_s > _LETTING_GO_S + 0.1
+        before, share, after = (1 - smooth_step((self._ended_s + shift) / _LETTING_GO_S) for shift in (-dt, 0, dt))
+        rate, curve = (after - before) / (2 * dt), (after - 2 * share + before) / dt**2
+        return (
+            share * position,
+            share * velocity + rate * position,
+            share * acceleration + 2 * rate * velocity + curve * position,
+        )

@@ -1,0 +1,95 @@
+"""Absolute deadlines, and an account of how well they were kept."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from itertools import accumulate
+
+from drivers.station import Station
+
+_BIN_S, _BINS = 1e-6, 20_000
+_SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
+"""Waking from a sleep can take this long on Windows and on virtual machines, so fast loops keep a core to spin on."""
+
+
+class Deadlines:
+    """Sleeps, then spins to each deadline. After a missed tick it starts afresh: a burst would jerk the table."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period, self._deadline = 1 / rate_hz, 0.0
+
+    def wait(self) -> float:
+        """Return at the next deadline, with the lateness in seconds."""
+        now = time.perf_counter()
+        deadline = self._deadline or now
+        if deadline - now > _SPIN_S:
+            time.sleep(deadline - now - _SPIN_S)
+        while (now := time.perf_counter()) < deadline:
+            pass
+        late = now - deadline
+        self._deadline = (now if late > self._period else deadline) + self._period
+        return late
+
+
+class Timing:
+    """Histograms in microseconds, so that memory does not grow with the test."""
+
+    def __init__(self) -> None:
+        self._compute, self._lateness = [0] * _BINS, [0] * _BINS
+        self.missed = 0
+
+    def add(self, compute_s: float, lateness_s: float, missed: bool) -> None:
+        self._compute[min(int(compute_s / _BIN_S), _BINS - 1)] += 1
+        self._lateness[min(int(lateness_s / _BIN_S), _BINS - 1)] += 1
+        self.missed += missed
+
+    def summary(self) -> dict[str, float]:
+        ticks = sum(self._compute)
+
+        def quantile(counts: list[int], part: float) -> float:
+            """The upper edge of its bin."""
+            return round(next(k for k, total in enumerate(accumulate(counts), 1) if total >= part * ticks) * _BIN_S, 6)
+
+        return {
+            "ticks": ticks,
+            "missed": self.missed,
+            "compute_p50_s": quantile(self._compute, 0.5),
+            "compute_p99_s": quantile(self._compute, 0.99),
+            "lateness_p99_s": quantile(self._lateness, 0.99),
+        }
+
+
+def ask_for_priority(rate_hz: float) -> bool:
+    """The highest priority that suits the calling thread, where the system allows it.
+
+    Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for a high
+    ordinary priority instead.
+    """
+    with suppress(OSError, AttributeError):
+        if sys.platform == "win32":
+            import ctypes
+
+            high_priority_class = 0x80
+            return bool(ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), high_priority_class))
+        if 1 / rate_hz > 2 * _SPIN_S:
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
+        else:
+            os.setpriority(os.PRIO_PROCESS, 0, -10)  # Any higher, and two loops could starve their recorders.
+        return True
+    return False
+
+
+class Pacer:
+    def __init__(self, station: Station, *, fast: bool) -> None:
+        self._station, self._period = station, 1 / station.rate_hz
+        self._pacer = None if fast else Deadlines(station.rate_hz)
+
+    def wait(self) -> tuple[float, float]:
+        """Until the next tick. Gives its lateness and, where it was missed, the time by which the test is put off."""
+        if self._pacer is None:
+            return 0.0, 0.0
+        if (lost := self._station.wait()) is not None:
+            return lost, lost
+        late = self._pacer.wait()
+        return late, late if late > self._period else 0.0

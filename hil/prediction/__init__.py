@@ -1,0 +1,1 @@
+"""The test computed beforehand, and held against the rig's limits."""

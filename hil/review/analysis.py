@@ -1,0 +1,102 @@
+"""What a recording shows, measured from its motion alone."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from formats.run_file import Run
+from hil.setup import definition
+from hil.setup.plan import Plan, plan_of
+from physics.damper import Damper
+from physics.quantities import Array, peak
+from physics.signals import block_means, fit_sine
+from physics.tracking import Tracking, tracking
+
+
+def true_time(run: Run) -> Array:
+    """When each sample was taken. A real rig moves on while a late tick is put off; a simulated one waits."""
+    opened = run.events_of("opened")
+    return run["time"] + np.cumsum(run["lost_time"]) if opened and opened[0]["free_running"] else run["time"]
+
+
+def support_position(run: Run) -> Array:
+    """Of the table, plus the frame where its displacement is measured."""
+    return run["table_position"] + run.channels.get("frame_displacement", 0.0)
+
+
+def active_samples(run: Run) -> slice:
+    """The test itself, without the table's way to rest at the end."""
+    ends = [event["tick"] for event in run.events if event["kind"] in ("stop", "rest")]
+    return slice(0, min([*ends, run.samples]))
+
+
+def run_tracking(run: Run) -> Tracking:
+    """How the table followed its target during the test."""
+    part = active_samples(run)
+    return tracking(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz)
+
+
+def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Array) -> float | None:
+    """The viscous ratio that accounts for the energy put into the liquid: no orifice map is involved.
+
+    With a window w: 2ξω ∫w ẏ² = −κ ∫w ẍẏ + ∫ẇ (ẏ² + ω²y²)/2. None for under two cycles, or hardly any motion.
+    """
+    size = max(int(damper.period_s / 60 / dt_s), 1)
+    step, omega = size * dt_s, damper.natural_frequency_rad_s
+    if len(level_m) * dt_s < 2 * damper.period_s or not np.isfinite(support_m.sum() + level_m.sum()):
+        return None
+    width = damper.period_s / 20 / step
+    x, y = (gaussian_filter1d(block_means(values, size), width, mode="nearest") for values in (support_m, level_m))
+    y -= y.mean()
+    if peak(y) < 5e-4:
+        return None
+    velocity, acceleration = np.gradient(y, step), np.gradient(np.gradient(x, step), step)
+    window = np.hanning(len(y))
+    power = -damper.coupling * window * acceleration * velocity
+    power += np.gradient(window, step) * (velocity**2 + (omega * y) ** 2) / 2
+    return float(power.sum() / (2 * omega * np.sum(window * velocity**2)))
+
+
+@dataclass(frozen=True)
+class Steady:
+    frequency_hz: float
+    table_amplitude_m: float
+    amplitude_m: float
+    phase_deg: float
+    damping_ratio: float | None
+
+
+def steady_state(run: Run, plan: Plan) -> Steady | None:
+    """Of an unchanged, completed sine, over the later half of its time at full amplitude."""
+    sine = plan.test.excitation
+    if not isinstance(sine, definition.Sine) or run.status != "completed" or run.events_of("change"):
+        return None
+    frequency_hz = sine.frequency_hz or plan.centre_hz
+    ramp_s = min(sine.ramp_cycles / frequency_hz, sine.duration_s / 3)
+    end_s = sine.duration_s - ramp_s
+    start_s = max((ramp_s + end_s) / 2, end_s - 200 / frequency_hz)
+    part = slice(int(start_s * run.rate_hz), int(end_s * run.rate_hz))
+    if (end_s - start_s) * frequency_hz < 1:
+        return None
+    support, level = support_position(run)[part], run["level"][part]
+    table, liquid = (fit_sine(run["time"][part], values, math.tau * frequency_hz)[1] for values in (support, level))
+    phase = math.degrees(np.angle(liquid * table.conjugate()))
+    damping = measured_damping(plan.rig.model(), 1 / run.rate_hz, support, level)
+    return Steady(frequency_hz, abs(table), abs(liquid), phase, damping)
+
+
+def describe(run: Run) -> dict[str, Any]:
+    """The figures that suit this kind of test."""
+    plan, part = plan_of(run), active_samples(run)
+    figures: dict[str, Any] = {
+        "peak_level_m": peak(np.nan_to_num(run["level"])),
+        "peak_table_m": peak(np.nan_to_num(run["table_position"])),
+    }
+    if steady := steady_state(run, plan):
+        figures["steady"] = asdict(steady)
+    if part.stop > 100 and np.ptp(run["table_target"][part]) > 0:
+        figures["tracking"] = asdict(run_tracking(run))
+    return figures

@@ -1,0 +1,1 @@
+"""Before anything moves: rig and test files, and the plan that joins them."""

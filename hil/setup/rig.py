@@ -1,0 +1,96 @@
+"""Rig files, and the calibration files that they name."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from drivers.hardware import Hardware
+from drivers.roles import DampingRatio, Delay, HeadLossPoints
+from formats.settings import Document, NotNegative, Number, Positive, Section, checked, load, read_toml
+from physics.damper import Damper
+from physics.errors import InputError
+from physics.orifice import OrificeMap, orifice_map
+from physics.structure import Structure, oscillator
+
+_FEWEST_TICKS_PER_PERIOD = 20
+
+
+class Calibration(Document):
+    """What was measured on a rig. Whatever is absent falls back on theory and the rig file."""
+
+    natural_frequency_rad_s: Annotated[Number, Field(ge=0.01, le=600)] | None = None
+    viscous_damping_ratio: DampingRatio = 0.0
+    head_loss: HeadLossPoints | None = None
+    """[λ, η] points."""
+    level_delay_s: Delay | None = None
+    table_lag_s: Delay | None = None
+    table_gain: Positive | None = None
+    valve_stroke_time_s: Positive | None = None
+    valve_lag_s: NotNegative | None = None
+    intervals: dict[str, Any] = Field(default_factory=dict)
+    """95 % intervals of the values above, for the reader."""
+    sources: list[str] = Field(default_factory=list)
+    """The recordings that it came from."""
+
+
+class LoopSettings(Section):
+    rate_hz: Annotated[Number, Field(ge=10, le=20000)] = 1000.0
+    overrun_fraction: Annotated[Number, Field(ge=0.01, le=1)] | None = None
+    """How much time may be lost to missed ticks, over any five seconds. By default 0.1, or 0.5 on a simulated rig."""
+
+
+class Rig(Hardware):
+    loop: LoopSettings = Field(default_factory=LoopSettings)
+    calibrated: Calibration = Field(default_factory=Calibration)
+    """Filled from the file that `damper.calibration` names."""
+    source: str = ""
+    """Filled with the rig file's own path."""
+
+    def model(self) -> Damper:
+        """The damper as the controller knows it: its drawing and its calibration, never the simulation's truth."""
+        return replace(
+            self.damper.tube(),
+            measured_frequency_rad_s=self.calibrated.natural_frequency_rad_s,
+            viscous_damping_ratio=self.calibrated.viscous_damping_ratio,
+        )
+
+    def orifice(self) -> OrificeMap:
+        return orifice_map(self.calibrated.head_loss or "wu")
+
+    def frame_structure(self) -> Structure | None:
+        frame = self.frame
+        return oscillator(frame.mass_kg, math.tau * frame.frequency_hz, frame.damping_ratio) if frame else None
+
+    @property
+    def overrun_fraction(self) -> float:
+        return self.loop.overrun_fraction or (0.5 if self.is_simulated else 0.1)
+
+    @property
+    def level_delay_s(self) -> float:
+        return self.level.delay_s if self.calibrated.level_delay_s is None else self.calibrated.level_delay_s
+
+
+def rig_from(values: dict[str, Any], path: Path) -> Rig:
+    """The rig that these values would describe if they stood in the file at `path`."""
+    rig = checked(Rig, values, path, path.parent)
+    calibrated = rig.calibrated
+    if rig.damper.calibration:
+        try:
+            calibrated = load(Calibration, Path(rig.damper.calibration))
+        except InputError as error:
+            raise InputError(f"{path}: damper.calibration: {error}") from None
+    rig = rig.model_copy(update={"calibrated": calibrated, "source": str(path.absolute())})
+    if rig.loop.rate_hz * rig.model().period_s < _FEWEST_TICKS_PER_PERIOD:
+        raise InputError(
+            f"{path}: loop.rate_hz: {rig.loop.rate_hz:g} is too slow for this damper, "
+            f"which needs {_FEWEST_TICKS_PER_PERIOD / rig.model().period_s:.0f} or more"
+        )
+    return rig
+
+
+def load_rig(path: Path | str) -> Rig:
+    """Read and check a rig file, with its calibration."""
+    return rig_from(read_toml(Path(path)), Path(path))

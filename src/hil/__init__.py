@@ -1,1 +1,0 @@
-"""Rig and test files, the loop, valve laws, excitation, safety, hybrid simulation and recording."""

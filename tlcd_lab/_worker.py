@@ -1,0 +1,7 @@
+"""The entry to the processes of a test. It is here so that they import our packages as the front end does."""
+
+import sys
+
+from tlcd_lab._packages import own_module
+
+own_module("hil.loop.processes").main(*sys.argv[1:])

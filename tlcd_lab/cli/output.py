@@ -1,0 +1,198 @@
+"""What every command shares: `--json`, plain messages, exit statuses and the progress bar."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import logging
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from formats.labels import label, shown
+from formats.log import log_file, start_log
+from physics.errors import InputError, Setting, worded
+
+Result = dict[str, Any]
+BAD_INPUT, ABORTED, FAILED = 2, 3, 1
+_JSON = inspect.Parameter(
+    "as_json",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, typer.Option("--json", help="Print one JSON object.")],
+)
+
+
+_FLAGS = {Setting.DT_S: "--dt", Setting.FROM_S: "--from", Setting.TO_S: "--to", Setting.CONFIRMED: "--yes"}
+_log = logging.getLogger("tlcd_lab.command")
+
+
+def with_flags(message: object) -> str:
+    return worded(message, lambda setting: _FLAGS.get(setting, "--" + setting.value.replace("_", "-")))
+
+
+class Emitted:
+    """Whether a JSON object has gone out, so that a usage error does not add a second."""
+
+    already = False
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return str(value.absolute()) if isinstance(value, Path) else value
+
+
+def _emit(result: Result) -> None:
+    Emitted.already = True
+    print(json.dumps(_plain(result), indent=1))
+
+
+def emit_error(message: str) -> None:
+    _emit({"error": message})
+
+
+def say(text: str) -> None:
+    text = with_flags(text)
+    _log.info("%s", text)
+    with suppress(OSError):  # The terminal may have gone, which must not hide the result.
+        print(text, file=sys.stderr)
+
+
+def _lines(result: Result, indent: str = "") -> Iterator[str]:
+    width = max((len(label(key)) for key in result), default=0)
+    for key, value in result.items():
+        if key == "warnings" or value is None or (isinstance(value, str | list | dict) and not value):
+            continue
+        first = value[0] if isinstance(value, list) else None
+        if isinstance(value, dict):
+            yield f"{indent}{label(key)}"
+            yield from _lines(value, indent + "  ")
+        elif isinstance(first, dict) or dataclasses.is_dataclass(first):
+            yield f"{indent}{label(key)}"
+            yield from (
+                f"{indent}  {row}" for row in _table([item if isinstance(item, dict) else vars(item) for item in value])
+            )
+        elif isinstance(first, str | Path) or "\n" in shown(value):
+            yield f"{indent}{label(key)}"
+            yield from (f"{indent}  {shown(item)}" for item in (value if first else value.split("\n")))
+        else:
+            yield f"{indent}{label(key):{width}}  {shown(value)}"
+
+
+def _table(records: list[Result]) -> list[str]:
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    cells = [[label(key) for key in keys], *([shown(record.get(key)) for key in keys] for record in records)]
+    if len(keys) > 7 and len(records) <= 6:
+        cells = [list(column) for column in zip(*cells, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
+
+
+def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple[Result, int]:
+    from importlib.metadata import version
+
+    start_log()
+    _log.info("tlcd-lab %s, Python %s on %s: %s", version("tlcd-lab"), sys.version, sys.platform, sys.argv[1:])
+    try:
+        with redirect_stdout(sys.stderr):  # A lab's own class may print.
+            result = command(**arguments)
+    except InputError as error:
+        return {"error": with_flags(error)}, BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        return {"status": "aborted", "reason": "stopped by Ctrl-C"}, ABORTED
+    except Exception as error:
+        from hil.procedures.running import Aborted
+
+        if isinstance(error, Aborted):
+            return {"status": "aborted", "reason": str(error), "run_file": error.result.run_file}, ABORTED
+        _log.exception("unexpected failure")
+        if os.environ.get("TLCD_LAB_DEBUG"):
+            raise
+        return {"error": f"{type(error).__name__}: {error}. The log, {log_file()}, says where this came from"}, FAILED
+    return result, ABORTED if result.get("status") == "aborted" else FAILED if "error" in result else 0
+
+
+def register(app: typer.Typer, *commands: Callable[..., Result]) -> None:
+    """Each command returns its result. Printing it, and the exit status, happen here."""
+    for command in commands:
+
+        @functools.wraps(command)
+        def run(as_json: bool, command: Callable[..., Result] = command, **arguments: Any) -> None:
+            result, status = _outcome(command, arguments)
+            if "warnings" in result:
+                result["warnings"] = [with_flags(warning) for warning in result["warnings"]]
+            for warning in result.get("warnings", ()):
+                say(f"warning: {warning}")
+            if status:
+                say(f"error: {result['error']}" if "error" in result else f"aborted: {result['reason']}")
+            if status == ABORTED:
+                from hil.advice import advice
+
+                say(advice(result["reason"]))
+            if as_json:
+                _emit(result)
+            else:
+                for line in _lines({key: value for key, value in result.items() if key != "error"}):
+                    print(line)
+            raise typer.Exit(status)
+
+        signature = inspect.signature(command)
+        run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), _JSON])  # type: ignore[attr-defined]
+        run.__annotations__ = {**command.__annotations__, _JSON.name: _JSON.annotation}
+        app.command()(run)
+
+
+class Bar:
+    """A progress bar on standard error."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[left]}"),
+        )
+        console = Console(stderr=True)
+        self.progress = Progress(
+            *columns, console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        )
+        self._task = self.progress.add_task("starting", total=1.0, left="")
+
+    def describe(self, text: str) -> None:
+        self.progress.update(self._task, description=text)
+        if self.progress.disable:
+            say(text)
+
+    def advance(self, fraction: float, left_s: float | None = None) -> None:
+        self.progress.update(
+            self._task, completed=fraction, left="" if left_s is None else f"{left_s:.0f} s of table time left"
+        )
+
+    def confirm(self, question: str) -> bool:
+        self.progress.stop()
+        answer = typer.confirm(question, err=True)
+        self.progress.start()
+        return answer
+
+
+@contextmanager
+def progress_bar() -> Iterator[Bar]:
+    bar = Bar()
+    with bar.progress:
+        yield bar

@@ -1,0 +1,63 @@
+"""Commands that look at what has been recorded."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from tlcd_lab.cli.options import DataFile, Dt, Figures, RunFile, TimeColumn, TimeUnit, listed, saved
+from tlcd_lab.cli.output import Result
+
+Beside = Annotated[Path | None, Option("--out", help="A folder, or a file's name. By default, beside the run.")]
+
+
+def report(run: RunFile, out: Beside = None, figures: Figures = "") -> Result:
+    """Write a run's report: one self-contained HTML page."""
+    from formats.run_file import read_run
+    from reports.run import run_page
+
+    recording = read_run(run)
+    wanted = out if out and out.suffix == ".html" else (out or run.parent) / f"{run.stem}.html"
+    warnings = [f"the run was {recording.status}: {recording.reason}"] * (recording.status != "completed")
+    return {"run_status": recording.status, **saved(run_page(recording), wanted, figures), "warnings": warnings}
+
+
+def export(
+    run: RunFile,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default, beside the run.")] = None,
+    kinds: Annotated[
+        str, Option("--format", metavar="csv,mat,pdf,svg,png", help="Data formats, or figure formats.")
+    ] = "csv",
+) -> Result:
+    """Write a run's channels as CSV or .mat, or its figures as PDF, SVG or PNG."""
+    from formats.run_file import read_run
+    from reports.run import export_run
+
+    return {"files": export_run(read_run(run), out or run.parent, listed(kinds))}
+
+
+def replay(run: RunFile) -> Result:
+    """Feed a run's readings through the controller, and compare its commands."""
+    from formats.run_file import read_run
+    from hil.review import replay as replaying
+
+    result = replaying.replay(read_run(run))
+    return {**vars(result), **({} if result.identical else {"error": "the commands differ from those recorded"})}
+
+
+def tracking(
+    file: DataFile,
+    target_column: Annotated[str | None, Option(help="What was wanted.")] = None,
+    column: Annotated[str | None, Option(help="What was measured.")] = None,
+    dt: Dt = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+) -> Result:
+    """Measure a table's lag and error, in a run file or any table."""
+    from calibration.table_response import file_tracking
+    from formats.table import ReadOptions
+
+    return vars(file_tracking(file, ReadOptions(column, None, time_column, time_unit, dt), target_column))
+
+
+COMMANDS = (report, export, replay, tracking)
