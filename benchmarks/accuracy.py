@@ -14,7 +14,8 @@ from benchmarks.measuring import show
 from calibration.automatic import calibrate_rig
 from hil.prediction.forecast import forecast, largest_scale
 from hil.procedures.correction import run_corrected
-from hil.procedures.running import Operator, run_test
+from hil.procedures.operator import Operator
+from hil.procedures.running import run_test
 from hil.setup.plan import make_plan
 from tests import reference
 from tests.calibration import test_automatic

@@ -16,7 +16,8 @@ from calibration.saving import save_calibration
 from drivers.simulated.settings import Plates
 from formats.run_file import Run, read_run
 from hil.prediction.forecast import forecast, largest_scale
-from hil.procedures.running import Operator, RunResult, check_permission, completed, run_plan
+from hil.procedures.operator import Operator
+from hil.procedures.running import RunResult, check_permission, completed, run_plan
 from hil.review.analysis import steady_state
 from hil.setup.definition import Test
 from hil.setup.plan import Plan, make_plan
@@ -191,7 +192,7 @@ def calibrate_rig(
         plan, fitted_s = _burst(rig, opening, omega, least_loss, decay_cycles)
         results.append(completed(run_plan(plan, out, operator, fast=fast)))
         run = read_run(results[-1].run_file)
-        recordings.append(from_run(run).keep(slice(0, int(fitted_s * run.rate_hz))))
+        recordings.append(from_run(run).between(None, fitted_s - 0.5 / run.rate_hz))
 
     for number, opening in enumerate(wanted := openings(rig), 1):
         announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")

@@ -11,6 +11,7 @@ from calibration.known import Known, complete_known, forced_template
 from formats.reader import read_table
 from formats.run_file import is_run_file, read_run
 from formats.table import ReadOptions
+from hil.control.events import Step, events_in
 from hil.setup.definition import Fixed
 from hil.setup.plan import plan_of
 from hil.setup.rig import Rig
@@ -48,10 +49,10 @@ def read_points(
     """From a table, or from the run file of a stepped sine."""
     if is_run_file(path):
         run = read_run(path)
-        plan, steps = plan_of(run), run.events_of("step")
+        plan, steps = plan_of(run), events_in(run, Step)
         if not steps or not isinstance(plan.test.valve, Fixed) or plan.structure():
             raise InputError(f"{path}: is not a stepped sine of the damper alone, with a fixed orifice")
-        hz, level, table_m = np.array([[s["frequency_hz"], s["amplitude_m"], s["input_amplitude"]] for s in steps]).T
+        hz, level, table_m = np.array([[s.frequency_hz, s.amplitude_m, s.input_amplitude] for s in steps]).T
         return SteadyAmplitudes(math.tau * hz, level, table_m, plan.rig, [])
     if table_amplitude_m is None or not 0 < table_amplitude_m < 100:
         raise InputError(f"give the table's amplitude in metres with {Setting.TABLE_AMPLITUDE_M}")

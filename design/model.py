@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from drivers.hardware import TubeSettings
 from drivers.roles import BlockingRatio, DampingRatio, ValveBase
 from formats.settings import Document, NotNegative, Positive, Section, Whole, load
-from hil.setup.definition import Frequency, LawSettings
+from hil.setup.definition import CustomLaw, Frequency, LawSettings
 from hil.setup.structure import StructureSettings
 from physics.damper import Absorber, Damper
 from physics.orifice import orifice_map
@@ -71,6 +71,10 @@ class Model(Document):
                         f"{key}[{number}].floor: the structure has floors 1 to {top} (found {damper.floor})"
                     )
         return self
+
+    def own_laws(self) -> list[str]:
+        """The lab's own classes, which a time history would load."""
+        return [each.control.law for each in self.dampers if isinstance(each.control, CustomLaw)]
 
     def absorbers(self) -> list[Absorber]:
         """The liquid dampers, then the mass dampers."""

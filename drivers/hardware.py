@@ -17,8 +17,9 @@ from drivers.catalogue import (
 )
 from drivers.interface import Driver
 from drivers.ni.settings import NiSettings, NiTable
-from drivers.simulated.settings import Plates, Truth
-from formats.settings import Document, FilePath, NotNegative, Number, Positive, Section
+from drivers.readings import ROLES
+from drivers.simulated.settings import Plates, Simulated, Truth
+from formats.settings import Document, FilePath, NotNegative, Number, Positive, Section, SettingsError
 from physics.damper import Damper, GasSpring
 
 Length = Annotated[Positive, Field(ge=1e-3, le=1e3)]
@@ -140,14 +141,27 @@ class Hardware(Document):
 
     def devices(self) -> dict[str, Driver]:
         """The settings of each device that is present, by its table's name, in the order that they are read."""
-        roles = ("table", "level", "valve", "acceleration", "force", "frame", "vertical", "emergency_stop")
-        present = {role: getattr(self, role) for role in roles if getattr(self, role)}
+        present = {role: getattr(self, role) for role in ROLES if getattr(self, role)}
         return present | {f"extra.{name}": device for name, device in self.extra.items()}
 
     @property
     def is_simulated(self) -> bool:
         """True where nothing physical is attached."""
         return not any(device.is_physical for device in self.devices().values())
+
+    @property
+    def simulated_parts(self) -> list[str]:
+        return [role for role, device in self.devices().items() if isinstance(device, Simulated)]
+
+    def require_stated_level(self) -> None:
+        """Beside real hardware, a simulated level guards nothing. So it must be asked for, and is never a default."""
+        stated = "level" in self.model_fields_set and "driver" in self.level.model_fields_set
+        if not stated and not self.is_simulated:
+            problem = (
+                "is missing. This rig has real hardware, and without a gauge limits.level_m would guard nothing. "
+                'Name the gauge\'s driver, or state driver = "simulated" under [level] to run without one'
+            )
+            raise SettingsError("rig", {"level.driver": problem})
 
     @property
     def has_valve(self) -> bool:

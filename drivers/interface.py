@@ -19,6 +19,10 @@ class DeviceFault(Exception):
     """A device failed while in use. The test stops."""
 
 
+class OutputsDisabled(DeviceFault):
+    """The hardware has switched the amplifier off by itself."""
+
+
 class Device:
     """One signal in SI units. Neither method may wait, and either may raise to stop the test."""
 
@@ -57,6 +61,9 @@ class Hub:
     def commit(self) -> None:
         """After the devices are written."""
 
+    def pass_time(self, lost_s: float) -> None:
+        """No tick ran for this long. Real hardware has moved on by itself."""
+
     def close(self) -> None:
         """Release the hardware."""
 
@@ -74,6 +81,10 @@ class Driver(Section):
     def resources(self) -> set[str]:
         """The names of what only one run may use at a time."""
         return set()
+
+    def output_name(self) -> str:
+        """What tells this device's output from any other, so that its last command can be kept on record."""
+        return self.driver
 
 
 H = TypeVar("H", bound=Hub)

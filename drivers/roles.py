@@ -46,6 +46,9 @@ class TableBase(Section):
     following_error_m: Positive = 0.001
     """The error allowed on top of the lag."""
 
+    centre_tolerance_m: Positive | None = None
+    """Before a test, a reading this near the centre counts as centred. By default `following_error_m`."""
+
 
 class LevelBase(Section):
     delay_s: Delay = 0.0

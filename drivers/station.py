@@ -1,57 +1,99 @@
 """All of a rig's devices, opened together and then read and written as one."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from drivers.hardware import Hardware
 from drivers.interface import Device, DeviceFault, Driver, Hub, Hubs
+from drivers.readings import ROLES, Outputs, Readings
 
-OUTPUTS = ("table", "valve", "vertical")
+_EXTRA = slice(len(ROLES), None)
+
+
+@dataclass(frozen=True)
+class Failure:
+    device: str
+    """A role, or `clock` or `outputs` for hardware that several devices share."""
+    error: Exception
+    in_writing: bool = False
+
+    @property
+    def reason(self) -> str:
+        if isinstance(self.error, DeviceFault):
+            return str(self.error)
+        return f"{self.device}: device lost: {type(self.error).__name__}: {self.error}"
+
+
+class _Reader(NamedTuple):
+    role: str
+    place: int
+    read: Callable[[], float]
+    zero: float
 
 
 class Station:
-    """`read` and `write` never raise. A failure sets `fault`, reads as NaN, and leaves the other devices working.
+    """`read` and `write` never raise. A failure joins `failures`, reads as NaN, and leaves the other devices working.
 
     `enable` is false where the rig is opened only to be read or made safe, so that its amplifier stays off.
-    `only` names the devices to open, where not all are wanted. `noise_seed` varies a simulated rig's noise.
+    `only` names the devices to open, where not all are wanted. `opening` hears of each physical device before it is
+    opened, and then of "". `noise_seed` varies a simulated rig's noise.
     """
 
     def __init__(
-        self, hardware: Hardware, rate_hz: float, *, enable: bool = True, only: Sequence[str] = (), noise_seed: int = 0
+        self,
+        hardware: Hardware,
+        rate_hz: float,
+        *,
+        enable: bool = True,
+        only: Sequence[str] = (),
+        noise_seed: int = 0,
+        opening: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self.rate_hz, self.fault = rate_hz, ""
+        wanted = {role: device for role, device in hardware.devices().items() if role in only or not only}
+        self.rate_hz = rate_hz
+        self.roles = list(wanted)
         self.devices: dict[str, Device] = {}
-        self._clock: Hub | None = None
+        self.failures: list[Failure] = []
         self.free_running = not hardware.is_simulated
         """True where the rig moves on in real time, also while a tick is late."""
-        self._hubs = list[Hub]()
-        wanted = {role: device for role, device in hardware.devices().items() if role in only or not only}
+        self._clock: Hub | None = None
+        self._hubs: list[Hub] = []
+        hubs = Hubs(hardware, rate_hz, enable, noise_seed, self._hubs)
         try:
-            self._open(wanted, Hubs(hardware, rate_hz, enable, noise_seed, self._hubs))
+            # The physical devices first, since the simulated ones must run at whatever rate their clock really gives.
+            self._open({role: device for role, device in wanted.items() if device.is_physical}, hubs, opening)
+            opening("")
+            self._open(
+                {role: device for role, device in wanted.items() if not device.is_physical}, hubs, lambda _: None
+            )
         except BaseException:
             self.close()
             raise
-        self.zeros = [0.0] * len(self.devices)
-        self._readers = [(role, self.devices[role].read) for role in wanted]
-        self._writers = [(role, self.devices[role].write) for role in OUTPUTS if role in self.devices]
+        self.set_zeros({})
+        self._writers = [
+            (role, place, self.devices[role].write) for place, role in enumerate(Outputs._fields) if role in wanted
+        ]
 
-    def _open(self, wanted: dict[str, Driver], hubs: Hubs) -> None:
-        """The physical devices first, since the simulated ones must run at whatever rate their clock really gives."""
-        for physical in (True, False):
-            started = len(hubs.opened)
-            for role, device in wanted.items():
-                if device.is_physical == physical:
-                    self.devices[role] = device.open(role, hubs)
-            for hub in hubs.opened[started:]:
-                hub.start()
-                if hub.rate_hz:
-                    self._clock = hub
-                    self.rate_hz = hubs.rate_hz = hub.rate_hz
+    def _open(self, wanted: dict[str, Driver], hubs: Hubs, opening: Callable[[str], None]) -> None:
+        started = len(hubs.opened)
+        for role, device in wanted.items():
+            opening(role)
+            self.devices[role] = device.open(role, hubs)
+        for hub in hubs.opened[started:]:
+            hub.start()
+            if hub.rate_hz:
+                self._clock = hub
+                self.rate_hz = hubs.rate_hz = hub.rate_hz
 
-    def _failed(self, role: str, error: Exception) -> None:
-        text = str(error) if isinstance(error, DeviceFault) else f"{role}: device lost: {type(error).__name__}: {error}"
-        self.fault = self.fault or text
+    def set_zeros(self, zeros: Mapping[str, float]) -> None:
+        extra = [role for role in self.roles if role not in ROLES]
+        places = [*ROLES, *extra]
+        self._at_rest: list[Any] = [*Readings()[: len(ROLES)], *[0.0] * len(extra)]
+        self._readers = [
+            _Reader(role, places.index(role), self.devices[role].read, zeros.get(role, 0.0)) for role in self.roles
+        ]
 
     def begin_ticks(self) -> None:
         for hub in self._hubs:
@@ -62,36 +104,42 @@ class Station:
         try:
             return self._clock.wait() if self._clock else None
         except Exception as error:
-            self._failed("clock", error)
+            self.failures.append(Failure("clock", error))
             self._clock = None
             return None
 
-    def read(self) -> list[float]:
-        """One value for each of `Hardware.devices`, less its zero."""
-        values = []
-        for (role, read), zero in zip(self._readers, self.zeros, strict=True):
-            try:
-                values.append(float(read()) - zero)
-            except Exception as error:
-                self._failed(role, error)
-                values.append(math.nan)
-        return values
+    def pass_time(self, lost_s: float) -> None:
+        for hub in self._hubs if self.free_running else ():
+            hub.pass_time(lost_s)
 
-    def write(self, commands: Sequence[float]) -> None:
-        """One command for each of `OUTPUTS` that the rig has."""
-        for (role, write), command in zip(self._writers, commands, strict=False):
+    def read(self) -> Readings:
+        values = self._at_rest.copy()
+        for role, place, read, zero in self._readers:
             try:
-                write(command)
+                values[place] = float(read()) - zero
             except Exception as error:
-                self._failed(role, error)
+                self.failures.append(Failure(role, error))
+                values[place] = math.nan
+        values[_EXTRA] = (tuple(values[_EXTRA]),)
+        return tuple.__new__(Readings, values)
+
+    def write(self, outputs: Outputs) -> None:
+        for role, place, write in self._writers:
+            if (command := outputs[place]) is not None:
+                try:
+                    write(command)
+                except Exception as error:
+                    self.failures.append(Failure(role, error, in_writing=True))
         for hub in self._hubs:
             try:
                 hub.commit()
             except Exception as error:
-                self._failed("outputs", error)
+                self.failures.append(Failure("outputs", error, in_writing=True))
 
     def close(self) -> None:
-        parts: list[Hub | Device] = [*self._hubs, *self.devices.values()]
-        for part in parts:
-            with suppress(Exception):  # One lost device must not keep the others open.
+        parts: list[tuple[str, Hub | Device]] = [*(("outputs", hub) for hub in self._hubs), *self.devices.items()]
+        for role, part in parts:
+            try:
                 part.close()
+            except Exception as error:  # One lost device must not keep the others open.
+                self.failures.append(Failure(role, error))

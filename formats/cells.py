@@ -41,6 +41,14 @@ def number(cell: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def typed_number(text: str) -> float | None:
+    """A number that a person typed, with either decimal mark. None for one such as 1,250, which may be two things."""
+    readings = {number(text.strip(), mark) for mark in ".,"} - {None}
+    if "," not in text:
+        return number(text.strip(), ".")
+    return readings.pop() if len(readings) == 1 else None
+
+
 def unit_in(cell: str) -> str:
     """The unit of a cell such as `12.5 mm`, or nothing."""
     match = _WITH_UNIT.fullmatch(cell[:_LONGEST])

@@ -9,7 +9,7 @@ import numpy as np
 
 from formats import cells
 from formats.files import open_text
-from formats.layout import HEAD_ROWS, Layout, Row, data_sample, find_layout
+from formats.layout import HEAD_ROWS, Cells, Layout, data_sample, find_layout
 from formats.table import ReadOptions, Table
 from physics.errors import InputError, Setting
 from physics.quantities import Array
@@ -31,7 +31,7 @@ def _pieces(path: Path) -> Iterator[list[str]]:
         yield [rest]
 
 
-def split(line: str, separator: str | None) -> Row:
+def split(line: str, separator: str | None) -> Cells:
     """A line's cells. No separator means white space."""
     if '"' in line:
         text = line if separator else line.strip().replace("\t", " ")

@@ -14,7 +14,7 @@ from formats.units import find_unit, split_unit
 from physics.errors import InputError, Setting
 from physics.quantities import Array
 
-Row = list[str]
+Cells = list[str]
 HEAD_ROWS = 600
 _MOST_COLUMNS = 1024
 
@@ -36,7 +36,7 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
     _damaged: list[int] = field(default_factory=list)
 
-    def value(self, row: Row, place: int) -> float | None:
+    def value(self, row: Cells, place: int) -> float | None:
         """A cell's number, NaN for an empty one, or None for text."""
         if place >= len(row) or cells.is_missing(row[place]):
             return np.nan
@@ -44,7 +44,7 @@ class Layout:
             return cells.clock_time(row[place])
         return cells.number(row[place].removesuffix(self.suffixes.get(place, "")).rstrip(), self.decimal)
 
-    def parse(self, rows: list[Row], first_line: int) -> Array:
+    def parse(self, rows: list[Cells], first_line: int) -> Array:
         """Blank rows, comments and repeated headers are passed over. Damaged cells become gaps, and are counted."""
         parsed = []
         for line, row in enumerate(rows, first_line):
@@ -79,13 +79,13 @@ class Layout:
         return Table(self.path, columns, self.warnings)
 
 
-def data_sample(rows: list[Row]) -> list[Row]:
+def data_sample(rows: list[Cells]) -> list[Cells]:
     """Rows that are surely data: the later two thirds of those with a digit."""
     numbered = [row for row in rows if any(character.isdigit() for cell in row for character in cell[:40])]
     return numbered[max(len(numbered) // 3, len(numbered) - 200) :]
 
 
-def find_layout(path: Path, rows: list[Row], decimal: str | None, *, spaced: bool = False) -> Layout:
+def find_layout(path: Path, rows: list[Cells], decimal: str | None, *, spaced: bool = False) -> Layout:
     """`spaced` says that the rows were split at white space, which also splits names."""
     if decimal not in (None, ".", ","):
         raise InputError(f"{Setting.DECIMAL}: must be . or , and not {decimal!r}")
@@ -118,10 +118,10 @@ def find_layout(path: Path, rows: list[Row], decimal: str | None, *, spaced: boo
     return layout
 
 
-def _with_damaged_first_rows(layout: Layout, rows: list[Row], start: int) -> int:
+def _with_damaged_first_rows(layout: Layout, rows: list[Cells], start: int) -> int:
     """A row that is half numbers, between a header and the data, is data with a bad cell and not a second header."""
 
-    def numbers(row: Row) -> int:
+    def numbers(row: Cells) -> int:
         return sum(value is not None and value == value for value in (layout.value(row, p) for p in layout.places))
 
     first = start
@@ -131,8 +131,8 @@ def _with_damaged_first_rows(layout: Layout, rows: list[Row], start: int) -> int
     return first if sum(map(bool, header)) >= len(layout.places) and not numbers(header) else start
 
 
-def _first_data_row(layout: Layout, rows: list[Row]) -> int:
-    def is_data(row: Row) -> bool:
+def _first_data_row(layout: Layout, rows: list[Cells]) -> int:
+    def is_data(row: Cells) -> bool:
         values = [layout.value(row, place) for place in layout.places]
         known = sum(value is not None and value == value for value in values)
         fits = layout.has_text or not any(row[layout.width :])
@@ -146,9 +146,9 @@ def _first_data_row(layout: Layout, rows: list[Row]) -> int:
     raise InputError(f"{layout.path}: no run of numeric rows was found in its first {HEAD_ROWS} rows")
 
 
-def _rejoin(row: Row, count: int) -> Row:
+def _rejoin(row: Cells, count: int) -> Cells:
     """Names that were split at spaces, with each unit back beside its name."""
-    joined: Row = []
+    joined: Cells = []
     for word in row:
         if joined and word[0] in "([" and len(row) > count:
             joined[-1] += " " + word
@@ -157,7 +157,7 @@ def _rejoin(row: Row, count: int) -> Row:
     return [" ".join(joined)] if count == 1 and not any(word.endswith(",") for word in row) else joined
 
 
-def _name_columns(layout: Layout, above: list[Row], sample: list[Row], spaced: bool) -> None:
+def _name_columns(layout: Layout, above: list[Cells], sample: list[Cells], spaced: bool) -> None:
     places, count = layout.places, len(layout.places)
     whole_file_unit = ""
     candidates = []
@@ -194,7 +194,7 @@ def _name_columns(layout: Layout, above: list[Row], sample: list[Row], spaced: b
         )
 
 
-def _match_short_header(layout: Layout, names: Row, sample: list[Row]) -> Row:
+def _match_short_header(layout: Layout, names: Cells, sample: list[Cells]) -> Cells:
     """Loggers often leave their first column, the time, without a name."""
     if all(cell.lstrip("+-").isdigit() for row in sample for cell in row) and layout.width >= len(names) + 2:
         raise InputError(
@@ -210,7 +210,7 @@ def _match_short_header(layout: Layout, names: Row, sample: list[Row]) -> Row:
     return []
 
 
-def _name_from_side_notes(layout: Layout, rows: list[Row]) -> None:
+def _name_from_side_notes(layout: Layout, rows: list[Cells]) -> None:
     """Tektronix oscilloscopes write their settings beside the data."""
     notes = {row[0]: row[1] for row in rows if len(row) > 3}
     if "Vertical Units" in notes and len(layout.places) >= 2:

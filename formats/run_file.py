@@ -18,8 +18,8 @@ from formats.files import first_bytes, new_file, writing
 from physics.errors import InputError
 from physics.quantities import Array
 
-FORMAT_VERSION = 1
-Event = dict[str, Any]
+FORMAT_VERSION = 2
+EventRecord = dict[str, Any]
 _KIND = "tlcd-lab run"
 _SPARE = "unsaved_ending"
 _SPARE_TEXT = "~" * 400
@@ -40,15 +40,17 @@ class Run:
     rate_hz: float
     channels: dict[str, Array]
     units: dict[str, str]
-    events: list[Event]
+    events: list[EventRecord]
     inputs: dict[str, Array]
+
+    format_version: int
 
     def __getitem__(self, channel: str) -> Array:
         if channel not in self.channels:
             raise InputError(f"{self.path}: has no channel {channel!r}, only {', '.join(self.channels)}")
         return self.channels[channel]
 
-    def events_of(self, kind: str) -> list[Event]:
+    def events_of(self, kind: str) -> list[EventRecord]:
         return [event for event in self.events if event["kind"] == kind]
 
 
@@ -94,13 +96,13 @@ class RunWriter:
     def fileno(self) -> int:
         return self._file.fileno()
 
-    def append(self, rows: Array, events: Sequence[Event]) -> None:
+    def append(self, rows: Array, events: Sequence[EventRecord]) -> None:
         from nptdms import ChannelObject, RootObject
 
         properties: dict[str, Any] = {}
         for event in events:
             properties |= {key: event[key] for key in ("rate_hz", "status") if key in event}
-            if event["kind"] in ("stop", "end"):
+            if event["kind"] in ("stop", "end"):  # So that a run which is cut off while it stops still says why.
                 properties["reason"] = event["reason"]
         objects = [RootObject(properties)]
         if len(rows):
@@ -164,6 +166,7 @@ def read_run(path: Path | str, *, data: bool = True, only: Sequence[str] = ()) -
             units={channel.name: channel.properties["unit_string"] for channel in groups["run"]},
             events=[json.loads(text) for channel in groups.get("events", []) if data for text in channel[:]],
             inputs=arrays("inputs"),
+            format_version=int(root["format_version"]),
         )
 
 

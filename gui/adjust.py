@@ -2,26 +2,22 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QFormLayout, QGroupBox
+from PySide6.QtWidgets import QComboBox, QFormLayout, QGroupBox
 
 from gui.bench import Bench
-from gui.widgets import button
+from gui.widgets import NumberBox, button
 from hil.setup.definition import FreeDecay, Harmonic, Sine
 from hil.setup.plan import Plan
 
 _SETTING = {"fixed": "blocking_ratio", "instantaneous": "damping_ratio", "envelope": "damping_ratio"}
 
 
-def _spin(most: float, step: float, decimals: int) -> QDoubleSpinBox:
-    return QDoubleSpinBox(decimals=decimals, maximum=most, singleStep=step)
-
-
 class Adjust(QGroupBox):
     def __init__(self, bench: Bench) -> None:
         super().__init__("Change while it runs")
         self._bench, self._per_unit, self._as_shown = bench, 1000.0, dict[str, Any]()
-        self.amplitude, self.frequency, self.law = _spin(1e9, 1, 1), _spin(100, 0.005, 4), QComboBox()
-        self.settings = {"damping_ratio": _spin(2, 0.01, 3), "blocking_ratio": _spin(0.999, 0.05, 3)}
+        self.amplitude, self.frequency, self.law = NumberBox(1e9, 1, 1), NumberBox(100, 0.005, 4), QComboBox()
+        self.settings = {"damping_ratio": NumberBox(2, 0.01, 3), "blocking_ratio": NumberBox(0.999, 0.05, 3)}
         self.frequency.setSuffix(" Hz")
         self.apply_button = button("Apply", self._apply)
         self._rows = rows = QFormLayout(self)

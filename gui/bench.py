@@ -2,19 +2,21 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QObject, QSettings, Signal
 from PySide6.QtWidgets import QWidget
 
+from gui.dialogs import confirm
 from gui.jobs import Jobs, explain
-from gui.widgets import confirm
-from hil.advice import advice
-from hil.procedures.running import Aborted, Operator, Update
+from hil.control.taking_over import OffCentre
+from hil.procedures.operator import Operator, Update, notices
+from hil.procedures.running import Aborted
 from hil.setup.definition import Test
 from hil.setup.rig import Rig
+from physics.errors import worded
 
 
 class Bench(QObject):
@@ -24,6 +26,9 @@ class Bench(QObject):
     """A message for the banner, and whether it is bad news."""
     updated = Signal(object)
     recorded = Signal()
+
+    stopped = Signal()
+    """STOP was pressed."""
 
     def __init__(self, window: QWidget, settings: QSettings) -> None:
         super().__init__(window)
@@ -40,22 +45,32 @@ class Bench(QObject):
 
     def complain(self, error: Exception) -> None:
         if isinstance(error, Aborted):
-            self.told.emit(f"Aborted: {error}. {advice(str(error))}", True)
+            self.told.emit(
+                f"Aborted: {error}. {' '.join([error.result.advice, *(f'Note: {text}.' for text in error.result.warnings)])}",
+                True,
+            )
         else:
             self.told.emit(explain(error), True)
 
     def in_background(self, lane: str, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         self.jobs.start(lane, work, done, self.complain)
 
-    def permit(self, rig: Rig, what: str) -> bool:
-        question = f"Real hardware will move: {what}.\n\nIs the table clear, and the emergency stop in reach?"
-        return rig.is_simulated or confirm(self._window, "Real hardware", question)
+    def permit(self, rig: Rig, what: str, own_code: Sequence[str] | None = None) -> bool:
+        told = [f"Note: {notice}." for notice in notices(rig, rig.own_drivers() if own_code is None else own_code)]
+        if rig.is_simulated:
+            return not told or confirm(self._window, "Your own code", "\n\n".join([*told, "Go on?"]))
+        lines = [f"Real hardware will move: {what}.", *told, "Is the table clear, and the emergency stop in reach?"]
+        return confirm(self._window, "Real hardware", "\n\n".join(lines))
 
-    def operate(self, rig: Rig, work: Callable[[Operator], Any], done: Callable[[Any], object]) -> None:
+    def operate(
+        self, rig: Rig, work: Callable[[Operator], Any], done: Callable[[Any], object], *, take_over: bool = False
+    ) -> None:
         """Give the rig to a procedure that the operator has permitted."""
         if self.operator:
             return
-        operator = Operator(confirmed=True, watch=self._updates.append, ask=self._ask, keep_responsive=True)
+        operator = Operator(
+            confirmed=True, watch=self._updates.append, ask=self._ask, keep_responsive=True, take_over=take_over
+        )
         self.operator, self.rig_in_use = operator, rig
 
         def release(report: Callable[[Any], object], outcome: Any) -> None:
@@ -65,17 +80,25 @@ class Bench(QObject):
             self.recorded.emit()
             report(outcome)
 
+        def failed(error: Exception) -> None:
+            self.complain(error)
+            if isinstance(error, OffCentre) and not operator.stop_reason:
+                question = worded(error, lambda _: "Yes") + ".\n\nDoes it really stand there?"
+                if confirm(self._window, "The table is off centre", question[0].upper() + question[1:]):
+                    self.operate(rig, work, done, take_over=True)
+
         self.changed.emit()
         self.jobs.start(
             "rig",
             lambda: work(operator),
             lambda result: release(done, result),
-            lambda error: release(self.complain, error),
+            lambda error: release(failed, error),
         )
 
     def stop(self, reason: str = "stopped by the operator") -> None:
         if self.operator:
             self.operator.stop(reason)
+        self.stopped.emit()
 
     def _ask(self, instruction: str) -> bool:
         """From the procedure's thread, which waits for the answer."""

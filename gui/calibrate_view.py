@@ -20,22 +20,11 @@ from formats.labels import label
 from formats.toml_edit import relative
 from gui import theme
 from gui.bench import Bench
+from gui.dialogs import choose_file
 from gui.editor import Editor
 from gui.file_choices import FileChoices, field_title
 from gui.jobs import explain
-from gui.widgets import (
-    Records,
-    add_plot,
-    button,
-    choose_file,
-    column,
-    open_outside,
-    panel,
-    row,
-    scrolled,
-    split,
-    text,
-)
+from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, scrolled, split, text
 from physics.errors import InputError, worded
 from physics.signals import extremes
 from reports.calibration import fit_page, rig_page
@@ -129,7 +118,14 @@ class CalibrateView(QWidget):
         path, choices = self._path, self.choices
         if path is None:
             return
-        reading, table_column, forced = choices.reading(), choices.table_column(), choices.is_forced()
+        try:
+            reading = choices.reading()
+            choices.known()
+        except InputError as error:
+            self._clear(str(error))
+            return
+        table_column = choices.table_column()
+        forced = choices.is_forced()
 
         def work() -> Recording:
             offer = column_choices(path, reading)
@@ -172,7 +168,11 @@ class CalibrateView(QWidget):
     def _refit(self, start_s: float | None, stop_s: float | None) -> None:
         if (recording := self._recording) is None:
             return
-        known = self.choices.known() if recording.unit == "m" and not recording.rig else Known()
+        try:
+            known = self.choices.known() if recording.unit == "m" and not recording.rig else Known()
+        except InputError as error:
+            self._clear(str(error), data=False)
+            return
         fitter = fit_forced if self.choices.is_forced() else fit_decay
         self._clear("Fitting…", data=False)
         self._bench.jobs.start(

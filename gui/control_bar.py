@@ -3,19 +3,20 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from gui.bench import Bench
 from gui.widgets import button, row, set_role, text
+from hil.control.events import Opened, Resting, Started, Stopped
 from hil.prediction.forecast import Forecast, require_safe
-from hil.procedures.running import Update
+from hil.procedures.operator import Update
 from hil.setup.plan import Plan, make_plan
 
 _PHASES = {
-    "opened": "Waiting for the liquid to rest, and zeroing",
-    "stop": "Stopping",
-    "rest": "Coming to rest",
-    "start": "",
+    Opened: "Waiting for the liquid to rest",
+    Stopped: "Stopping",
+    Resting: "Coming to rest",
+    Started: "",
 }
 
 
@@ -25,7 +26,10 @@ class ControlBar(QWidget):
         self._bench, self._start, self._phase = bench, start, ""
         self._armed: Plan | None = None
         self.badge, self.state = text(wrap=False), text(wrap=False)
-        self.state.setMinimumWidth(300)
+        self.state.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.state.setProperty("grows", True)
+        self._armings = 0
+        self._blocked = False
         self.arm_button = button("1  Arm", self._arm, "primary", "Check the whole test against the rig's limits.")
         self.start_button = button("2  Start", self._go, "primary")
         self.stop_button = button(
@@ -34,17 +38,20 @@ class ControlBar(QWidget):
         self.stop_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.progress = QProgressBar(maximum=1000, textVisible=False)
         self.progress.setMaximumHeight(14)
+        self.progress.setProperty("grows", True)
         self.setLayout(
             layout := row(self.badge, self.arm_button, self.start_button, self.progress, self.state, self.stop_button)
         )
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(10)
         bench.changed.connect(self._disarm)
+        bench.stopped.connect(self._stop)
         bench.updated.connect(self._show)
         self._disarm()
 
     def _disarm(self) -> None:
         bench, self._armed, self._phase = self._bench, None, "Starting"
+        self._armings += 1
         rig = bench.rig_in_use or bench.rig
         real = rig is None or not rig.is_simulated
         self.badge.setText("RIG FILE HAS ERRORS" if rig is None else "REAL HARDWARE" if real else "SIMULATED RIG")
@@ -54,8 +61,22 @@ class ControlBar(QWidget):
         self.state.setText("Working" if bench.operator else "At rest")
         self.progress.reset()
 
+    def block(self, blocked: bool) -> None:
+        """While a dialog is open, only STOP works."""
+        self._blocked = blocked
+
+    def _stop(self) -> None:
+        if self._armed:
+            self._bench.tell("Disarmed. Nothing has moved.")
+        if not self._bench.operator:
+            self._disarm()
+
     def _arm(self) -> None:
+        if self._blocked:
+            return
         bench, rig, test = self._bench, self._bench.rig, self._bench.test
+
+        arming = self._armings
 
         def check() -> tuple[Plan, Forecast]:
             assert rig and test
@@ -64,7 +85,8 @@ class ControlBar(QWidget):
         def armed(outcome: tuple[Plan, Forecast]) -> None:
             plan, expected = outcome
             what = f"up to {1000 * expected.peaks['table_stroke_m']:.0f} mm, for about {expected.duration_s:.0f} s"
-            if bench.rig is rig and bench.test is test and not bench.operator and bench.permit(plan.rig, what):
+            # An edit, another use of the rig, or STOP calls it off, also while the question is open.
+            if arming == self._armings and bench.permit(plan.rig, what, plan.own_code()) and arming == self._armings:
                 self._armed = plan
                 self.start_button.setEnabled(True)
                 self.arm_button.setEnabled(False)
@@ -74,11 +96,11 @@ class ControlBar(QWidget):
         bench.in_background("arm", check, armed)
 
     def _go(self) -> None:
-        if self._armed:
+        if self._armed and not self._blocked:
             self._start(self._armed)
 
     def _show(self, update: Update) -> None:
-        for event in update.events:
-            self._phase = _PHASES.get(event["kind"], self._phase)
+        for event in update.news:
+            self._phase = _PHASES.get(type(event), self._phase)
         self.progress.setValue(int(1000 * update.progress))
         self.state.setText(self._phase or f"Running, {update.time_left_s:.0f} s left")

@@ -14,26 +14,15 @@ from design.model import Model
 from design.saving import save_model, save_rig
 from design.simulation import Simulation, simulate
 from design.study import Ranges, read_folder, run_study
+from drivers.custom import plugin
 from formats.labels import label
 from formats.settings import Section, SettingsError, checked
 from gui import theme
 from gui.bench import Bench
+from gui.dialogs import choose_file, choose_folder
 from gui.editor import Editor
 from gui.form import Form
-from gui.widgets import (
-    Records,
-    add_plot,
-    button,
-    choose_file,
-    choose_folder,
-    column,
-    open_outside,
-    panel,
-    row,
-    scrolled,
-    split,
-    text,
-)
+from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, scrolled, split, text
 from hil.setup.definition import Record
 from hil.setup.plan import ground_motion
 from physics.errors import InputError
@@ -136,6 +125,8 @@ class DesignView(QWidget):
             )
 
         if (request := self._asked()) and (model := self.model.settings):
+            for name in model.own_laws():
+                self._bench.tell(f"Note: {plugin.notice(name)}.")
             self._bench.in_background(
                 "design", lambda: simulate(model, ground_motion(request.earthquake or Record(), "earthquake")), show
             )

@@ -11,8 +11,9 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QPushButton, QWidget
 from formats.settings import Section, SettingsError, read_toml
 from formats.toml_edit import save_toml
 from gui.bench import Bench
+from gui.dialogs import choose_file
 from gui.form import Form, Values
-from gui.widgets import button, choose_file, column, row, scrolled, text
+from gui.widgets import button, column, row, scrolled, text
 from hil import examples
 from physics.errors import InputError
 

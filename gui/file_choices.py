@@ -1,6 +1,5 @@
 """The answers to whatever a recording leaves open, as the command line's flags give them."""
 
-from contextlib import suppress
 from typing import Any
 
 from PySide6.QtCore import Signal
@@ -8,10 +7,11 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 
 from calibration.known import Known
 from calibration.recording import ColumnChoices
+from formats.cells import typed_number
 from formats.labels import label
 from formats.table import ReadOptions
 from hil.setup.rig import Rig
-from physics.errors import Setting
+from physics.errors import InputError, Setting
 
 _FROM_FILE, _FREE, _FORCED = "from the file", "free decay", "forced by the table"
 _COMBOS = {
@@ -89,9 +89,11 @@ class FileChoices(QWidget):
         return self.fields[name].currentText() if self.fields[name].currentIndex() > 0 else None
 
     def _number(self, name: str) -> float | None:
-        with suppress(ValueError):
-            return float(self.fields[name].text().replace(",", "."))
-        return None
+        words = self.fields[name].text().strip()
+        number = typed_number(words)
+        if words and number is None:
+            raise InputError(f"“{_LINES[name]}”: {words!r} is not a number, or could be two. Write it as 1.25 or 1250")
+        return number
 
     def reading(self) -> ReadOptions:
         names = ("column", "unit", "time_column", "time_unit", "decimal")

@@ -1,5 +1,6 @@
 """A form for any settings table, built from its types. Each error shows beside its field."""
 
+import re
 import tomllib
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +13,7 @@ import tomlkit
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QVBoxLayout, QWidget
 
+from formats.cells import typed_number
 from formats.labels import label
 from formats.schema import Key, keys_of
 from formats.settings import Section
@@ -54,19 +56,20 @@ def _text_of(value: Any) -> str:
 
 
 def _parsed(key: Key, words: str) -> Any:
-    """What was typed, as TOML would read it. What it cannot read is left as text, for the checks to refuse."""
+    """What was typed, as a number or as TOML would read it. Anything else is left as text, for the checks to refuse."""
     if key.kind == "text":
         return words
+    is_bare_list = key.kind == "list" and not words.startswith(("[", "{"))
+    may_be_one_number = key.kind != "list" or isinstance(key.default, float)
+    if "," in words and (number := typed_number(words)) is not None:
+        return number if may_be_one_number else words
+    if is_bare_list and re.search(r"(?<![\d.])\d+,\d+(?![\d.])", words):  # 6,5 is never taken for 6 and 5.
+        return words
     with suppress(ValueError, RecursionError):
-        bare = (
-            key.kind == "list"
-            and not words.startswith(("[", "{"))
-            and ("," in words or not isinstance(key.default, float))
-        )
-        return tomllib.loads(f"value = [{words}]" if bare else f"value = {words}")["value"]
-    with suppress(ValueError):
-        return float(words)
-    return words
+        needs_brackets = is_bare_list and ("," in words or not may_be_one_number)
+        return tomllib.loads(f"value = [{words}]" if needs_brackets else f"value = {words}")["value"]
+    number = typed_number(words)
+    return words if number is None else number
 
 
 def _caption(key: str) -> QLabel:

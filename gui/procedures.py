@@ -7,11 +7,13 @@ from typing import Any
 from PySide6.QtWidgets import QListWidget, QMenu, QPushButton
 
 from gui.bench import Bench
-from gui.widgets import choose_file, confirm, open_outside
+from gui.dialogs import choose_file, confirm
+from gui.widgets import open_outside
 from hil.procedures import campaign
 from hil.procedures.comparison import compare_laws
 from hil.procedures.correction import run_corrected
-from hil.procedures.running import Operator, RunResult, completed, run_plan
+from hil.procedures.operator import Operator
+from hil.procedures.running import RunResult, completed, run_plan
 from hil.review.evaluation import criteria_of
 from hil.setup.definition import Test
 from hil.setup.plan import Plan, make_plan
@@ -69,7 +71,7 @@ class Procedures(QPushButton):
     ) -> None:
         bench, fast = self._bench, self._is_fast()
         rig, test, folder = bench.rig, bench.test, bench.folder
-        if rig and test and bench.permit(rig, what):
+        if rig and test and bench.permit(rig, what, Plan(rig, test).own_code()):
             bench.operate(rig, lambda operator: work(rig, test, folder, operator, fast), done)
 
     def correct(self) -> None:

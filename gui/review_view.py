@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QAbstractItemView, QComboBox, QWidget
 from formats.run_file import Run, read_run, runs_in
 from gui import theme
 from gui.bench import Bench
-from gui.widgets import Records, add_plot, button, choose_folder, column, open_outside, panel, row, split, text
+from gui.dialogs import choose_folder
+from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, split, text
 from physics.quantities import Array
 from physics.signals import extremes
 from reports.run import EXPORT_FORMATS, export_run, run_page

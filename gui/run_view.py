@@ -7,7 +7,6 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QListWidget, QPushButton, QWidget
 
 from formats.labels import shown
-from formats.run_file import Event
 from gui import theme
 from gui.adjust import Adjust
 from gui.bench import Bench
@@ -15,7 +14,8 @@ from gui.live import LivePlots, Recent
 from gui.procedures import Procedures
 from gui.tube import Tube
 from gui.widgets import add_plot, column, panel, row, split, text
-from hil.procedures.running import Update
+from hil.control.events import Changed, Event, Rejected, Step
+from hil.procedures.operator import Update
 from hil.review.analysis import measured_damping
 from hil.review.theory import band_hz, theoretical_response
 from hil.setup.plan import Plan
@@ -101,22 +101,18 @@ class RunView(QWidget):
         self.recent.add(update.rows)
         self._fresh = self._fresh or bool(len(update.rows))
         self.readouts["Missed ticks"].setText(f"{update.missed}")
-        for event in update.events:
+        for event in update.news:
             self._notice(event)
 
     def _notice(self, event: Event) -> None:
-        if event["kind"] == "step":
-            hz, sizes = (
-                np.r_[[] if old is None else old, new]
-                for old, new in zip(
-                    self.points.getData(), (event["frequency_hz"], 1000 * event["amplitude_m"]), strict=True
-                )
-            )
-            self.points.setData(hz, sizes)
-        elif event["kind"] == "change":
-            self._bench.tell(f"Changed at {event['time_s']:.1f} s: {shown(event['to'])}")
-        elif event["kind"] == "rejected":
-            self._bench.told.emit(f"Not changed. {event['reason']}", True)
+        match event:
+            case Step():
+                hz, sizes = ([] if values is None else list(values) for values in self.points.getData())
+                self.points.setData([*hz, event.frequency_hz], [*sizes, 1000 * event.amplitude_m])
+            case Changed():
+                self._bench.tell(f"Changed at {event.time_s:.1f} s: {shown(event.to)}")
+            case Rejected():
+                self._bench.told.emit(f"Not changed. {event.reason}", True)
 
     def frame(self) -> None:
         if self._fresh and self.recent and self._plan and self.isVisible():

@@ -2,12 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
+from drivers.custom import plugin
 from formats.labels import label
 from formats.settings import SettingsError, checked
 from gui import theme
@@ -17,7 +17,7 @@ from gui.form import Values
 from gui.jobs import explain
 from gui.widgets import Records, add_plot, button, column, panel, row, set_role, split, text
 from hil.prediction.forecast import Forecast, forecast, require_safe
-from hil.procedures.check import at_rest_zeros, listen
+from hil.procedures.check import Heard, listen
 from hil.setup.definition import Test
 from hil.setup.plan import make_plan
 from hil.setup.rig import Rig, rig_from
@@ -130,20 +130,22 @@ class SetupView(QWidget):
             plot.setRange(xRange=(0, expected.time_s[-1]), yRange=(-reach, reach))
 
     def _read(self, *, zero: bool) -> None:
-        def show(found: dict[str, Any]) -> None:
-            self._zeros = at_rest_zeros(found) if zero else self._zeros
+        def show(found: Heard) -> None:
+            self._zeros = found.zeros() if zero else self._zeros
             self.devices.show_records(
                 [
                     {
-                        "device": each["device"],
-                        "driver": each["driver"],
-                        "state": "zeroed" if each["device"] in self._zeros else "ready",
-                        "reading": f"{each['reading'] - self._zeros.get(each['device'], 0):z.5f} {each['unit']}",
-                        "noise": f"{each['noise']:z.5f}",
+                        "device": each.device,
+                        "driver": each.driver,
+                        "state": "zeroed" if each.device in self._zeros else "ready",
+                        "reading": f"{each.reading - self._zeros.get(each.device, 0):z.5f} {each.unit}",
+                        "noise": f"{each.noise:z.5f}",
                     }
-                    for each in found["devices"]
+                    for each in found.devices
                 ]
             )
 
         if rig := self._bench.rig:
+            for name in rig.own_drivers():
+                self._bench.tell(f"Note: {plugin.notice(name)}.")
             self._bench.operate(rig, lambda _: listen(rig, rig.model().period_s if zero else 0.5), show)

@@ -5,20 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QDesktopServices, QWheelEvent
+from PySide6.QtCore import QLocale, Qt, QUrl
+from PySide6.QtGui import QDesktopServices, QValidator, QWheelEvent
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
     QComboBox,
-    QFileDialog,
+    QDoubleSpinBox,
     QFrame,
     QGroupBox,
     QHBoxLayout,
     QHeaderView,
     QLabel,
     QLayout,
-    QMessageBox,
     QPushButton,
     QScrollArea,
     QSplitter,
@@ -28,6 +27,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from formats.cells import typed_number
 from formats.labels import label, shown
 
 Part = QWidget | QLayout | None
@@ -127,6 +127,30 @@ class Choice(QComboBox):
         event.ignore()
 
 
+class NumberBox(QDoubleSpinBox):
+    """Reads 6,5 and 6.5 alike. Qt's own box would drop the mark that is not its locale's, and make it 65."""
+
+    def __init__(self, most: float, step: float, decimals: int, least: float = 0.0) -> None:
+        super().__init__(decimals=decimals, minimum=least, maximum=most, singleStep=step)
+        self.setLocale(QLocale.c())
+
+    def _number(self, words: str) -> float | None:
+        return typed_number(words.removesuffix(self.suffix()))
+
+    def validate(self, words: str, position: int) -> tuple[QValidator.State, str, int]:
+        number = self._number(words)
+        is_good = number is not None and self.minimum() <= number <= self.maximum()
+        return QValidator.State.Acceptable if is_good else QValidator.State.Intermediate, words, position
+
+    def fixup(self, words: str) -> str:
+        """What cannot be read is not mended into another number. The last good value comes back."""
+        return words
+
+    def valueFromText(self, words: str) -> float:
+        number = self._number(words)
+        return self.value() if number is None else number
+
+
 class Records(QTableWidget):
     """A read-only table."""
 
@@ -151,26 +175,6 @@ class Records(QTableWidget):
         for at, record in enumerate(records):
             for place, key in enumerate(keys):
                 self.setItem(at, place, QTableWidgetItem(shown(record.get(key))))
-
-
-def confirm(parent: QWidget, title: str, question: str) -> bool:
-    choices = QMessageBox.StandardButton
-    box = QMessageBox(QMessageBox.Icon.Warning, title, question, choices.Yes | choices.Cancel, parent)
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    box.setDefaultButton(choices.Cancel)
-    answer = box.exec()
-    box.deleteLater()
-    return answer == choices.Yes
-
-
-def choose_file(parent: QWidget, title: str, start: Path, kinds: str = "", *, save: bool = False) -> Path | None:
-    name, _ = (QFileDialog.getSaveFileName if save else QFileDialog.getOpenFileName)(parent, title, str(start), kinds)
-    return Path(name) if name else None
-
-
-def choose_folder(parent: QWidget, title: str, start: Path) -> Path | None:
-    name = QFileDialog.getExistingDirectory(parent, title, str(start))
-    return Path(name) if name else None
 
 
 def open_outside(path: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
 from PySide6.QtCore import QEvent, QObject, QSettings, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtGui import QCloseEvent, QKeyEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QCheckBox, QSplitter, QTabWidget, QWidget
 
 from gui import theme
@@ -14,17 +14,21 @@ from gui.bench import Bench
 from gui.calibrate_view import CalibrateView
 from gui.control_bar import ControlBar
 from gui.design_view import DesignView
+from gui.dialogs import Guard, confirm
 from gui.file_choices import field_title
 from gui.review_view import ReviewView
 from gui.run_view import RunView
 from gui.setup_view import SetupView
-from gui.widgets import column, confirm, set_role, text
+from gui.widgets import column, scrolled, set_role, text
 from hil.setup.plan import Plan
 from physics.errors import worded
 
 _log = logging.getLogger("tlcd_lab.window")
 
 _FRAME_MS = 25
+
+_FRAME_PX = 12
+"""Room for the window's own border."""
 _WELCOME = "Press Arm, then Start, to run the test that is set up. To measure the damper, go to Calibrate."
 
 
@@ -71,7 +75,12 @@ class Window(QWidget):
         self.dark.setChecked(str(settings.value("dark", theme.system_is_dark())).lower() == "true")
         self.dark.toggled.connect(lambda dark: theme.apply_theme(self, dark))
         self.tabs.setCornerWidget(self.dark)
-        self.setLayout(layout := column(self.bar, self.banner, self.tabs))
+        # On a small screen the views scroll, so that they never push STOP out of sight.
+        self.setLayout(layout := column(self.bar, self.banner, scrolled(self.tabs)))
+        self._guard = Guard(self)
+        self._guard.blocked.connect(self._block)
+        self.bench.stopped.connect(self._guard.dismiss)
+        QShortcut(Qt.Key.Key_Escape, self, self.bench.stop)
         layout.setStretch(2, 1)
         theme.apply_theme(self, self.dark.isChecked())
         self._restore()
@@ -83,6 +92,10 @@ class Window(QWidget):
         self._timer.start()
         self.bench.changed.connect(self._guard_escape)
 
+    def _block(self, blocked: bool) -> None:
+        self.tabs.setEnabled(not blocked)
+        self.bar.block(blocked)
+
     def _guard_escape(self) -> None:
         """The filter sees every event of the application, so it is there only while the rig is in use."""
         if application := QApplication.instance():
@@ -93,6 +106,8 @@ class Window(QWidget):
         self.resize(1340, 700)
         if geometry := settings.value("geometry"):
             self.restoreGeometry(geometry)
+        room = self.screen().availableGeometry()
+        self.resize(min(self.width(), room.width() - _FRAME_PX), min(self.height(), room.height() - 3 * _FRAME_PX))
         for splitter in self.findChildren(QSplitter):
             if state := settings.value(f"split/{splitter.objectName()}"):
                 splitter.restoreState(state)
@@ -153,6 +168,7 @@ class Window(QWidget):
             self._closing = True
             return
         settings = self.bench.settings
+        self._guard.dismiss()
         settings.setValue("geometry", self.saveGeometry())
         settings.setValue("dark", self.dark.isChecked())
         for splitter in self.findChildren(QSplitter):

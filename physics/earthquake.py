@@ -56,7 +56,7 @@ def synthetic_earthquake(seed: int = 1, duration_s: float = 30.0, peak_g: float 
 
 
 def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s: float) -> Array:
-    """A displacement, sampled at `dt_s`, that starts and ends at rest and has the record's peak acceleration.
+    """A displacement, sampled at `dt_s`, that starts and ends at rest. Its gain within the band is 1.
 
     The record loses its mean and is band-passed without phase shift, which removes the drift of its double integral.
     The filter's tails are kept for half a corner period before and after the record, and faded to zero there.
@@ -75,9 +75,9 @@ def table_displacement(motion: GroundMotion, low_hz: float, high_hz: float, dt_s
     ramp = round(lead * motion.dt_s / dt_s)
     displacement *= fade(len(displacement), ramp, ramp)
     achieved = peak(second_difference(displacement, dt_s))
-    if achieved < 0.05 * motion.peak_m_s2 or achieved == 0:
+    if achieved < 0.01 * motion.peak_m_s2 or achieved == 0:
         raise InputError(f"{motion.name} has almost no motion between {low_hz:g} and {high_hz:g} Hz. Widen that band")
-    return displacement * motion.peak_m_s2 / achieved
+    return displacement
 
 
 def band_noise(seed: int, duration_s: float, low_hz: float, high_hz: float, dt_s: float) -> Array:

@@ -30,6 +30,8 @@ class Setting(Enum):
     SHEET = "sheet"
     TABLE_AMPLITUDE_M = "table_amplitude_m"
     TABLE_COLUMN = "table_column"
+
+    TAKE_OVER = "take_over"
     TARGET_COLUMN = "target_column"
     TIME_COLUMN = "time_column"
     TIME_UNIT = "time_unit"

@@ -11,7 +11,8 @@ from calibration.recording import from_run
 from calibration.result import Fit
 from formats.run_file import Run, read_run
 from hil import examples
-from hil.procedures.running import Operator, completed, run_test
+from hil.procedures.operator import Operator
+from hil.procedures.running import completed, run_test
 from hil.review.analysis import steady_state
 from hil.setup.definition import Test, load_test
 from hil.setup.plan import plan_of

@@ -12,6 +12,7 @@ from calibration.result import Fit
 from calibration.saving import with_fit
 from formats.export import export_csv, export_matlab
 from formats.run_file import Run
+from hil.control.events import Ended, ValveFigures, events_in
 from hil.review.analysis import active_samples, describe
 from hil.review.evaluation import Evaluation, evaluate
 from hil.review.theory import band_hz, measured_response, theoretical_response
@@ -140,14 +141,19 @@ def _add_own_fit(page: Page, run: Run, plan: Plan) -> Fit | None:
 
 def run_page(run: Run) -> Page:
     plan = plan_of(run)
-    page, ending = Page(f"Run: {plan.test.name or run.path.stem}"), next(iter(run.events_of("end")), {})
-    valve = dict(ending.get("valve", {}))
+    page = Page(f"Run: {plan.test.name or run.path.stem}")
+    ending = next(iter(events_in(run, Ended)), Ended(run.status, run.reason))
+    valve = (ending.valve or ValveFigures()).copy()
     page.text(
         f"{'Simulated rig' if plan.rig.is_simulated else 'Real hardware'}. Started {run.started}. {run.path.name}"
     )
     if plan.test.notes:
         page.text(plan.test.notes)
-    page.warnings([f"The run was {run.status}: {run.reason}"] * (run.status != "completed") + valve.pop("warnings", []))
+    page.warnings(
+        [f"The run was {run.status}: {run.reason}"] * (run.status != "completed")
+        + ending.warnings
+        + valve.pop("warnings", [])
+    )
     figures = describe(run) if run.samples else {}
     table = {f"table_{key}": value for key, value in figures.pop("tracking", {}).items()}
     page.facts(
@@ -160,7 +166,7 @@ def run_page(run: Run) -> Page:
             **figures,
             **valve,
             **table,
-            "missed_ticks": ending.get("timing", {}).get("missed"),
+            "missed_ticks": ending.timing["missed"] if ending.timing else None,
         }
     )
     if run.samples > 1:

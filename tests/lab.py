@@ -82,3 +82,11 @@ def assert_within_limits_and_at_rest(commands, rate_hz, limits=(0.1, 0.5, 10.0))
 def assert_no_gap(run):
     assert np.allclose(run["time"], np.arange(run.samples) / run.rate_hz)
     assert {len(values) for values in run.channels.values()} == {run.samples}
+
+
+def eventually(condition, timeout_s=10):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return True

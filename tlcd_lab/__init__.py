@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from drivers.interface import Device
     from formats.ground_motion import load_record
     from formats.run_file import read_run
-    from hil.procedures.running import Aborted, Operator, run_test
+    from hil.procedures.operator import Operator
+    from hil.procedures.running import Aborted, run_test
     from hil.setup.definition import load_test
     from hil.setup.rig import load_rig
     from physics.errors import InputError
@@ -57,7 +58,8 @@ _HOMES = {
     "formats.ground_motion": "load_record",
     "formats.run_file": "read_run",
     "hil.setup.rig": "load_rig",
-    "hil.procedures.running": "Aborted Operator run_test",
+    "hil.procedures.operator": "Operator",
+    "hil.procedures.running": "Aborted run_test",
     "hil.setup.definition": "load_test",
     "physics.errors": "InputError",
 }

@@ -1,12 +1,50 @@
 """A lab's own class, named in a settings file as `file.py:Class` or `package.module:Class`."""
 
+import hashlib
 import importlib
 import importlib.util
+import os
 import sys
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from physics.errors import InputError
+
+
+def source_file(name: str) -> Path | None:
+    """The file that holds a class, found without running any of it."""
+    source = name.rpartition(":")[0]
+    if source.endswith(".py"):
+        return Path(source) if os.path.isfile(source) else None
+    parts = source.split(".")
+    folders = None
+    origin = None
+    for count in range(1, len(parts) + 1):
+        spec = PathFinder.find_spec(".".join(parts[:count]), folders)
+        if spec is None:
+            return None
+        origin = spec.origin
+        folders = list(getattr(spec.submodule_search_locations, "_path", spec.submodule_search_locations or ()))
+    return Path(origin) if origin else None
+
+
+def fingerprint(name: str) -> str:
+    """The SHA-256 of a class's file, or nothing where that cannot be read."""
+    path = source_file(name)
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest() if path else ""
+    except OSError:
+        return ""
+
+
+def require_file(name: str, key: str) -> None:
+    if name.rpartition(":")[0].endswith(".py") and not source_file(name):
+        raise InputError(f"{key}: cannot load {name}: no such file")
+
+
+def notice(name: str) -> str:
+    return f"this runs the Python code in {source_file(name) or name.rpartition(':')[0]}"
 
 
 def load_class(name: str, key: str) -> Any:

@@ -17,7 +17,7 @@ from nidaqmx.system import System
 from nidaqmx.system.watchdog import WatchdogTask
 from nidaqmx.types import DOExpirationState
 
-from drivers.interface import DeviceError, DeviceFault, Hub
+from drivers.interface import DeviceError, DeviceFault, Hub, OutputsDisabled
 from drivers.ni.errors import explain, opening
 from drivers.ni.settings import AnalogInput, NiSettings, device_of
 
@@ -188,7 +188,7 @@ class Daq(Hub):
             if self._watchdog and time.perf_counter() - self._fed_at > self._settings.watchdog_s / 5:
                 self._fed_at = time.perf_counter()
                 if self._watchdog.expired:
-                    raise DeviceFault("the NI watchdog expired, and has disabled the amplifier")
+                    raise OutputsDisabled("the NI watchdog expired, and has disabled the amplifier")
                 self._watchdog.reset_timer()
         except errors.Error as error:
             raise DeviceFault(explain(error)) from None

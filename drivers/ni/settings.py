@@ -87,6 +87,9 @@ class NiTable(TableBase, NiInput):
     output_range_v: Positive = 10.0
     """The output's range, plus and minus."""
 
+    def output_name(self) -> str:
+        return f"{self.output_channel.lower()} at {self.output_m_per_v:g} m/V"
+
 
 class NiLevel(LevelBase, NiInput):
     other_leg: AnalogInput | None = None

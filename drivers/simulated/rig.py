@@ -14,6 +14,8 @@ from physics.structure import oscillator
 from physics.system import assemble
 from physics.valve import ValveMotion
 
+_LONGEST_PAUSE_S = 1.0
+
 
 class _Signal(Device):
     def __init__(self, read: Callable[[], float], write: Callable[[float], None] | None = None) -> None:
@@ -33,6 +35,8 @@ class SimulatedRig(Hub):
             measured_frequency_rad_s=frequency,
             viscous_damping_ratio=truth.viscous_damping_ratio,
         )
+        self._dt = dt
+        self._owed_s = 0.0
         self._hardware, frame = hardware, None
         if stated := hardware.frame:
             damping = stated.damping_ratio if truth.frame_damping_ratio is None else truth.frame_damping_ratio
@@ -60,6 +64,13 @@ class SimulatedRig(Hub):
         acceleration = self._table.step()
         self._liquid.step(acceleration, acceleration, 0.0, 0.0, self._vertical.step() if self._vertical else 0.0)
         self._sensor.step(self._liquid.state[self._level_at])
+
+    def pass_time(self, lost_s: float) -> None:
+        """Beside real devices, the simulated ones must keep the same time."""
+        self._owed_s += min(lost_s, _LONGEST_PAUSE_S)
+        while self._owed_s > self._dt / 2:
+            self._owed_s -= self._dt
+            self.commit()
 
     def _set_valve(self, blocking_ratio: float) -> None:
         self._valve_command = blocking_ratio

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from drivers.custom import plugin
 from formats.settings import NotNegative, Section, checked
 from hil.control.laws import Law, LawContext, make_law
-from hil.setup.definition import Frequency, LawSettings
+from hil.setup.definition import CustomLaw, Frequency, LawSettings
 from hil.setup.plan import Plan
 
 
@@ -22,6 +23,7 @@ class Change:
 
     settings: ChangeSettings
     law: Law | None
+    code_hash: str | None = None
 
 
 def law_context(plan: Plan) -> LawContext:
@@ -34,4 +36,7 @@ def law_context(plan: Plan) -> LawContext:
 
 def prepare_change(plan: Plan, values: dict[str, Any]) -> Change:
     settings = checked(ChangeSettings, values, "change")
-    return Change(settings, make_law(law_context(plan), settings.valve) if settings.valve else None)
+    law = make_law(law_context(plan), settings.valve) if settings.valve else None
+    return Change(
+        settings, law, plugin.fingerprint(settings.valve.law) if isinstance(settings.valve, CustomLaw) else None
+    )

@@ -1,177 +1,231 @@
-"""The tick: check the readings, estimate, run the excitation and the valve law, limit, and give the row to record.
+"""The tick: check the readings, estimate, run the excitation and the valve law, and give the row to record.
 
 It knows no clock and no device, so the same code runs on hardware, on virtual time, and on a recording.
 """
 
 import math
-from typing import Any
 
-from formats.run_file import Event
+from drivers.readings import Readings
 from hil.control.change import Change, law_context
 from hil.control.estimator import LiquidObserver, Tracker
+from hil.control.events import Changed, Resting, ValveFigures
 from hil.control.excitation import SineProgram, Waveform, make_program, vertical_program
+from hil.control.faults import Fault, FaultKind, Report, Tripped
+from hil.control.gauge_watch import GaugeWatch
 from hil.control.laws import make_law
 from hil.control.leveller import Leveller
-from hil.control.safety import Fault, Watch
-from hil.control.shaker import Shaker
+from hil.control.owner import Owner
+from hil.control.safety import AxisWatch, ReadingWatch, ValveWatch
+from hil.control.shaker import State
 from hil.control.support import Support
 from hil.control.valve import ValveControl
 from hil.hybrid.building import Building
+from hil.setup.channels import Row
 from hil.setup.plan import Plan
 
 _SETTLING_S = 0.3
+_LONGEST_VALVE_WAIT_S = 5.0
 _CHANGE_CYCLES = 3.0
+_LONGEST_BRIDGE_S = 0.5
+"""After a fault, no more than this of a pause is worked through, since only the estimates need it."""
 
 
 class Controller:
-    """After each `tick`, `outputs` holds the commands for table, valve and vertical shaker, and `events` any news."""
+    """After each `tick`, the owner holds the commands and any news.
 
-    def __init__(self, plan: Plan, rate_hz: float, *, free_running: bool) -> None:
-        rig, test, dt = plan.rig, plan.test, 1 / rate_hz
+    `as_version_1` is for replaying runs of that format: a missed tick puts the test off, and every stop is an order.
+    """
+
+    def __init__(self, plan: Plan, rate_hz: float, *, free_running: bool, as_version_1: bool = False) -> None:
+        rig, test = plan.rig, plan.test
+        dt = 1 / rate_hz
         context = law_context(plan)
-        self.events: list[Event] = []
-        self.ticks, self.finished, self.reason = 0, False, ""
-        self._rig, self._rate, self._free_running = rig, rate_hz, free_running
-        self._watch = Watch(rig, dt, noisy_level=False)
-        self._support, self._liquid = Support(rig, dt), LiquidObserver(context.damper, dt, rig.level_delay_s)
-        self._head_loss, self._loss_factor = context.orifice.head_loss, context.damper.loss_factor_per_m
+        self.owner = Owner(rig, dt)
+        self.ticks = 0
+        self.finished = False
+        self._plan = plan
+        self._rate = rate_hz
+        self._free_running = free_running
+        self._as_version_1 = as_version_1
+        self._report: Report = (lambda fault: None) if as_version_1 else self.owner.stop
+        self._table = self.owner.shakers["table"]
+        self._vertical = self.owner.shakers.get("vertical")
+
+        self._reading_watch = ReadingWatch(rig, dt, self._report)
+        self._table_watch = AxisWatch(rig, "table", self._table, dt, self._report)
+        self._valve_watch = ValveWatch(rig, dt, self._report)
+        self._support = Support(rig, dt)
+        self._liquid = LiquidObserver(context.damper, dt, rig.level_delay_s)
+        self._head_loss = context.orifice.head_loss
+        self._loss_factor = context.damper.loss_factor_per_m
+        self._loss = 0.0
         self._valve = ValveControl(context, test.valve, make_law(context, test.valve), dt)
-        self._table = Shaker(rig, "table", dt)
-        self.program = make_program(test.excitation, plan.centre_hz, plan.waveforms.get("target"), dt, self.events)
+        self.first_opening: float = getattr(test.valve, "blocking_ratio", rig.valve.safe_position)
+
+        self.program = make_program(
+            test.excitation, plan.centre_hz, plan.waveforms.get("target"), dt, self.owner.events
+        )
         self._drive = Waveform(plan.waveforms["drive"]) if "drive" in plan.waveforms else None
         self._leveller = Leveller(dt) if rig.table.kind == "electrodynamic" else None
         self._building = Building(plan, dt) if test.hybrid else None
-        self._vertical = Shaker(rig, "vertical", dt) if rig.vertical else None
-        if rig.vertical:
-            samples, duration = plan.waveforms.get("vertical"), self.program.duration_s
-            self._vertical_program = vertical_program(test.vertical, plan.centre_hz, samples, dt, duration)
-            self._vertical_at, self._vertical_tracker = list(rig.devices()).index("vertical"), Tracker(dt)
-        self._ended, self._stopping, self._ticks_left = False, False, math.ceil(_SETTLING_S * rate_hz)
-        opening = getattr(test.valve, "blocking_ratio", rig.valve.safe_position)
-        self.outputs: tuple[float, ...] = (0.0, opening, *([0.0] if rig.vertical else []))
+        if self._vertical:
+            samples = plan.waveforms.get("vertical")
+            self._vertical_program = vertical_program(
+                test.vertical, plan.centre_hz, samples, dt, self.program.duration_s
+            )
+            self._vertical_tracker = Tracker(dt)
+            self._vertical_watch = AxisWatch(rig, "vertical", self._vertical, dt, self._report)
+
+        self._last_readings = Readings()
+        self._owed_s = 0.0
+        self._ticks_made_up = 0
+        self._ended = False
+        self._ticks_still = 0
+        self._settling_ticks = math.ceil(_SETTLING_S * rate_hz)
+        self._valve_ticks = math.ceil(min(rig.valve.stroke_time_s, _LONGEST_VALVE_WAIT_S) * rate_hz) * rig.has_valve
+
+    @property
+    def time_s(self) -> float:
+        """The test's own time. On a rig that does not wait, it includes the missed ticks."""
+        return (self.ticks + self._ticks_made_up) / self._rate
 
     def begin(self, *, noisy_level: bool) -> None:
-        """Take what was learnt of the sensors at rest."""
-        self._watch = Watch(self._rig, 1 / self._rate, noisy_level=noisy_level)
+        """The shakers are centred, and the sensors zeroed."""
+        self._gauge_watch = GaugeWatch(self._plan, 1 / self._rate, self._report, noisy=noisy_level)
+        self.owner.set_valve(self.first_opening)
+        self.owner.begin_driving()
 
-    def tick(self, readings: list[float], lost_s: float) -> tuple[float, ...]:
-        """`lost_s` is the time by which this tick was put off. The test waits for it, so the table never jumps."""
-        time = self.ticks / self._rate
-        if not self.reason:
-            try:
-                target, head_loss, saturation = self._run(time, readings, lost_s)
-            except Fault as fault:
-                self.stop(str(fault), hold=fault.hold, by="controller")
-            except Exception as error:
-                self.stop(f"an exception in the controller: {type(error).__name__}: {error}", by="controller")
-        if self.reason:
-            head_loss, saturation = self._head_loss(self.outputs[1]), 0.0
-        if self._stopping:
-            target = self._rest()
-        self.ticks += 1
-        command, opening, *vertical = self.outputs
-        return (
-            time,
+    def tick(self, readings: Readings, lost_s: float) -> Row:
+        """`lost_s` is the time for which no tick ran before this one."""
+        owner = self.owner
+        table = self._table
+        target = 0.0
+        try:
+            sound = self._reading_watch.check(readings, lost_s)
+            if lost_s and self._free_running:
+                self._make_up(lost_s, sound)
+            self._last_readings = sound
+            self._observe(sound, lost_s)
+            if not owner.gravest:
+                target = self._run(sound)
+        except Tripped as trip:
+            self._report(trip.fault)
+        except Exception as error:
+            reason = f"an exception in the controller: {type(error).__name__}: {error}"
+            owner.stop(Fault(FaultKind.CONTROLLER_FAILED, reason))
+        if table.state is not State.DRIVING:
+            self._rest()
+            target = table.limiter.position
+        opening = owner.valve or 0.0
+        faulted = owner.gravest is not None
+        row = Row(
+            self.ticks / self._rate,
             lost_s,
             target,
-            command,
-            head_loss,
+            table.limiter.position,
+            self._head_loss(opening) if faulted else self._valve.head_loss,
             opening,
-            saturation,
+            0.0 if faulted else self._valve.saturation,
             self._liquid.velocity,
-            *readings,
-            *vertical,
-            *(self._building.row if self._building else ()),
+            readings,
+            self._vertical.limiter.position if self._vertical else None,
+            self._building.row if self._building else None,
         )
+        self.ticks += 1
+        return row
 
-    def _run(self, time: float, readings: list[float], lost_s: float) -> tuple[float, float, float]:
-        watch, liquid, support = self._watch, self._liquid, self._support
-        valve, building = self._valve, self._building
-        position, level, opening = readings[:3]
-        watch.check_readings(readings, lost_s)
+    def _observe(self, readings: Readings, lost_s: float) -> None:
+        """Estimate the motion, and check it."""
+        support = self._support
         support_velocity = support.update(readings)
-        self._table.check(position, support.table_velocity)
-        watch.check_level_moves(level, support_velocity)
-        watch.check_valve_moves(opening, self.outputs[1])
+        self._table_watch.check(readings.table, support.table_velocity, lost_s)
+        if self._vertical:
+            self._vertical_watch.check(readings.vertical, self._vertical_tracker(readings.vertical), lost_s)
+        self._valve_watch.check(readings.valve, self.owner.valve)
+        self._loss = loss = self._loss_factor * self._head_loss(readings.valve)
+        self._gauge_watch.check(readings.level, support_velocity, loss)
+        self._liquid.update(readings.level, support_velocity, loss)
 
-        if lost_s and self._free_running:
-            liquid.coast(lost_s)
-        loss = self._loss_factor * self._head_loss(opening)
-        liquid.update(level, support_velocity, loss)
+    def _make_up(self, lost_s: float, readings: Readings) -> None:
+        """Work through the missed ticks on readings between the last and this one. The shakers then catch up."""
+        if self._as_version_1:
+            self._liquid.coast(lost_s)
+            return
+        self._owed_s += min(lost_s, _LONGEST_BRIDGE_S) if self.owner.gravest else lost_s
+        missed = round(self._owed_s * self._rate)
+        self._owed_s -= missed / self._rate
+        for count in range(1, missed + 1):
+            between = self._last_readings.towards(readings, count / (missed + 1))
+            support_velocity = self._support.update(between)
+            self._liquid.update(between.level, support_velocity, self._loss)
+            if self._vertical:
+                self._vertical_tracker(between.vertical)
+            if self._table.state is State.DRIVING:
+                self._table.skip(self._motion(self.time_s, between, on_time=False)[1])
+                if self._vertical:
+                    self._vertical.skip(self._vertical_program.step(self.time_s, 0.0, 0.0))
+            self._ticks_made_up += 1
 
-        if building:
-            target, drive = building.tick(self.program, time, readings, support, liquid)
-        else:
-            target = drive = self.program.step(time, level, position)
-            if self._drive:
-                drive = self._drive.step(time, level, position)
-            elif self._leveller:
-                drive = self._leveller(time, target, position)
+    def _motion(self, time: float, readings: Readings, *, on_time: bool) -> tuple[float, float]:
+        """Where the table should be, and the command that puts it there."""
+        if self._building:
+            return self._building.tick(self.program, time, readings, self._support, self._liquid, on_time=on_time)
+        target = self.program.step(time, readings.level, readings.table)
+        if self._drive:
+            return target, self._drive.step(time, readings.level, readings.table)
+        return target, self._leveller(time, target, readings.table) if self._leveller else target
+
+    def _run(self, readings: Readings) -> float:
+        """The excitation and the valve law. Returns the table's target."""
+        time = (self.ticks + self._ticks_made_up) / self._rate
+        table = self._table
+        building = self._building
+        liquid = self._liquid
+        on_time = table.catch_up.ticks_behind < 0.5
+        target, drive = self._motion(time, readings, on_time=on_time)
+        structure = building.state if building else self._support.frame_state
         try:
-            ratio = valve.update(
-                time, liquid.level, liquid.velocity, building.state if building else support.frame_state, loss
-            )
+            self.owner.set_valve(self._valve.update(time, liquid.level, liquid.velocity, structure, self._loss))
         except Exception as error:
-            raise Fault(f"an exception in the valve law: {type(error).__name__}: {error}") from None
-
-        vertical: tuple[float, ...] = ()
+            reason = f"an exception in the valve law: {type(error).__name__}: {error}"
+            raise Tripped(FaultKind.LAW_FAILED, reason) from None
         done = self.program.done
         if self._vertical:
-            height = readings[self._vertical_at]
-            self._vertical.check(height, self._vertical_tracker(height))
             if done:
                 self._vertical_program.finish(time)
             lift = self._vertical_program.step(time, 0.0, 0.0)
             done = done and self._vertical_program.done
-            vertical = () if self._stopping else (self._vertical.follow(lift),)
+            if self._vertical.state is State.DRIVING:
+                self._vertical.follow(lift)
         if done and not self._ended:
             self._ended = True
-            self.events.append({"kind": "rest"})
-        if (done and (building is None or building.has_let_go)) or self._stopping:
-            self.outputs = (self.outputs[0], ratio, *self.outputs[2:])
-            if not self._stopping:
-                self._begin_rest(hold=False)
-        else:
-            self.outputs = (self._table.follow(drive), ratio, *vertical)
-        return target, valve.head_loss, valve.saturation
+            self.owner.events.append(Resting())
+        if table.state is State.DRIVING:
+            if done and on_time and (building is None or building.has_let_go):
+                self.owner.finish()
+            else:
+                table.follow(drive)
+        return target
 
-    def _begin_rest(self, *, hold: bool) -> None:
-        self._stopping = True
-        for shaker in (self._table, self._vertical):
-            if shaker:
-                shaker.begin_rest(hold=hold)
-
-    def _rest(self) -> float:
-        command = self._table.rest()
-        self.outputs = (command, self.outputs[1], *((self._vertical.rest(),) if self._vertical else ()))
-        if self._table.at_rest and (self._vertical is None or self._vertical.at_rest):
-            self._ticks_left -= 1
-            self.finished = self._ticks_left <= 0
-        return command
-
-    def stop(self, reason: str, *, hold: bool = False, by: str = "loop") -> None:
-        """Abort: the table comes to rest and the valve goes to its safe position. Only the first reason counts."""
-        if self.reason:
-            return
-        self.reason = reason = reason[:400]
-        self.events.append({"kind": "stop", "reason": reason, "hold": hold, "by": by})
-        if self._rig.has_valve:
-            self.outputs = (self.outputs[0], self._rig.valve.safe_position, *self.outputs[2:])
-            self._ticks_left += math.ceil(min(self._rig.valve.stroke_time_s, 5.0) * self._rate)
-        if hold or not self._stopping:
-            self._begin_rest(hold=hold)
+    def _rest(self) -> None:
+        """The run ends a little after the shakers are still and, after a fault, once the valve can have shut."""
+        owner = self.owner
+        owner.rest()
+        if owner.is_still:
+            self._ticks_still += 1
+            self.finished = self._ticks_still >= self._settling_ticks + (self._valve_ticks if owner.gravest else 0)
 
     def change(self, change: Change) -> None:
-        time, settings = self.ticks / self._rate, change.settings
+        settings = change.settings
         if isinstance(sine := self.program, SineProgram):
             span = _CHANGE_CYCLES / min(sine.frequency.goal, settings.frequency_hz or math.inf)
             if settings.amplitude is not None:
-                sine.amplitude.move(settings.amplitude, time, span)
+                sine.amplitude.move(settings.amplitude, self.time_s, span)
             if settings.frequency_hz is not None:
-                sine.frequency.move(settings.frequency_hz, time, span)
+                sine.frequency.move(settings.frequency_hz, self.time_s, span)
         if settings.valve and change.law:
-            self._valve.change(settings.valve, change.law, time)
-        self.events.append({"kind": "change", "to": settings.model_dump(mode="json", exclude_none=True)})
+            self._valve.change(settings.valve, change.law, self.time_s)
+        self.owner.events.append(Changed(settings.model_dump(mode="json", exclude_none=True), change.code_hash))
 
-    def valve_summary(self) -> dict[str, Any]:
+    def valve_summary(self) -> ValveFigures:
         return self._valve.summary()

@@ -87,7 +87,7 @@ class LiquidObserver:
         self._flow = flow
 
     def coast(self, lost_s: float) -> None:
-        """Let the liquid swing freely through time in which no tick ran."""
+        """Let the liquid swing freely through time in which no tick ran, as runs of format version 1 did."""
         cosine, sine, before = math.cos(self._omega * lost_s), math.sin(self._omega * lost_s), self.velocity
         self.velocity = before * cosine - self._omega * self.level * sine
         self.level = self.level * cosine + before / self._omega * sine

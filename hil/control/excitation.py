@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from formats.run_file import Event
+from hil.control.events import Event, Step
 from hil.setup import definition
 from hil.setup.plan import WAVEFORM_DT_S
 from physics.quantities import Array
@@ -149,16 +149,8 @@ class SteppedSineProgram(SineProgram):
         )
         if not steady and time_s - self._began_s < self._settings.duration_s:
             return
-        self._events.append(
-            {
-                "kind": "step",
-                "frequency_hz": self.frequency.goal,
-                "amplitude_m": abs(response),
-                "phase_deg": math.degrees(cmath.phase(response * reference.conjugate())),
-                "input_amplitude": abs(reference),
-                "steady": steady,
-            }
-        )
+        phase_deg = math.degrees(cmath.phase(response * reference.conjugate()))
+        self._events.append(Step(self.frequency.goal, abs(response), phase_deg, abs(reference), steady))
         self._index += 1
         self._cycles.clear()
         if self._index == len(self._steps_hz):

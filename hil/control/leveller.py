@@ -3,7 +3,7 @@
 import math
 
 from hil.control.excitation import Glide
-from hil.control.safety import Fault
+from hil.control.faults import FaultKind, Tripped
 
 _FIRST_GAIN, _MOST_GAIN, _MOST_GROWTH = 0.2, 5.0, 1.6
 
@@ -36,9 +36,8 @@ class Leveller:
         moved = math.sqrt(max(self._squares / count - (self._sum / count) ** 2, 1e-24))
         needed = driven / moved
         if needed > 1.5 * _MOST_GAIN and gain >= _MOST_GAIN:
-            raise Fault(
-                f"the table does not follow: at {_MOST_GAIN:g} times its nominal drive it still moves too little"
-            )
+            reason = f"the table does not follow: at {_MOST_GAIN:g} times its nominal drive it still moves too little"
+            raise Tripped(FaultKind.NOT_FOLLOWING, reason, "table")
         # Half of the error, in ratio, since a resonant shaker takes some cycles to answer.
         step = min(max(math.sqrt(needed / gain), 1 / _MOST_GROWTH), _MOST_GROWTH)
         self._gain.move(min(gain * step, _MOST_GAIN), time_s, count * self._dt)

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterator
 
+from drivers.hardware import MotionLimits
 from physics.signals import smooth_step
+
+_BRAKING_S = 0.3
+_HOMING_S = 1.5
 
 
 class Limiter:
@@ -12,7 +16,7 @@ class Limiter:
     It brakes in time for the end of the stroke. A command that is not a number means "stop".
     """
 
-    def __init__(self, limits: tuple[float, float, float], dt_s: float, position: float = 0.0) -> None:
+    def __init__(self, limits: MotionLimits, dt_s: float, position: float = 0.0) -> None:
         self.stroke, self.most_velocity, self.most_acceleration = limits
         self.dt = dt_s
         self.position = self._wanted = min(max(position, -self.stroke), self.stroke)
@@ -28,9 +32,10 @@ class Limiter:
                 asked += math.copysign(min(abs(behind) / dt, math.sqrt(most * abs(behind))), behind)
             self._wanted = wanted
         change = most * dt
-        velocity = min(
-            max(asked, self.velocity - change, -self.most_velocity), self.velocity + change, self.most_velocity
-        )
+        slowest, fastest = self.velocity - change, self.velocity + change
+        velocity = slowest if asked < slowest else fastest if asked > fastest else asked
+        if abs(velocity) > self.most_velocity:
+            velocity = math.copysign(self.most_velocity, velocity)
         room = self.stroke - (position if velocity > 0 else -position)
         if velocity * velocity + 2 * change * abs(velocity) > 2 * most * room:
             velocity = math.copysign(math.sqrt(change * change + 2 * most * max(room, 0.0)) - change, velocity)
@@ -40,24 +45,42 @@ class Limiter:
         self.velocity = velocity
         return self.position
 
+    def give_up_gap(self) -> None:
+        """Stop making for a command that could not be reached."""
+        self._wanted = self.position
 
-def come_to_rest(limiter: Limiter, *, centre: bool = True) -> Iterator[float]:
-    """Commands that brake within 0.3 s, or sooner where the stroke demands it, and then return slowly to the centre."""
-    dt, position, velocity = limiter.dt, limiter.position, limiter.velocity
+    def halt(self) -> None:
+        """The shaker has stopped by itself, because no command reached it."""
+        self.velocity = 0.0
+        self.give_up_gap()
+
+
+def braking(limiter: Limiter, *, hard: bool = False) -> Iterator[float]:
+    """Commands that stop within 0.3 s, or sooner where the stroke demands it. `hard` uses all the acceleration."""
+    dt = limiter.dt
+    position, velocity = limiter.position, limiter.velocity
+    if hard:
+        limiter.give_up_gap()
     room = max(limiter.stroke - math.copysign(1, velocity) * position, 1e-12)
-    braking = min(max(abs(velocity) / 0.3, velocity**2 / (1.8 * room)), limiter.most_acceleration)
-    while abs(velocity) > braking * dt > 0:
-        velocity -= math.copysign(braking * dt, velocity)
+    gentle = max(abs(velocity) / _BRAKING_S, velocity**2 / (1.8 * room))
+    rate = limiter.most_acceleration if hard else min(gentle, limiter.most_acceleration)
+    while abs(velocity) > rate * dt > 0:
+        velocity -= math.copysign(rate * dt, velocity)
         position = min(max(position + velocity * dt, -limiter.stroke), limiter.stroke)
         yield position
     yield position
-    if centre and position:
-        # A smooth step peaks at 1.875 times its mean speed, and 5.8 d / T² in acceleration: a quarter of each limit.
-        distance = abs(position)
-        duration = max(
-            1.5 * (distance > 1e-6),
-            7.5 * distance / limiter.most_velocity,
-            math.sqrt(23.2 * distance / limiter.most_acceleration),
-        )
-        steps = math.ceil(duration / dt) + 1
-        yield from (position * (1 - smooth_step(step / steps)) for step in range(1, steps + 1))
+
+
+def homing(limiter: Limiter, position: float) -> Iterator[float]:
+    """Commands that return slowly to the centre, from rest."""
+    if not position:
+        return
+    # A smooth step peaks at 1.875 times its mean speed, and 5.8 d / T² in acceleration: a quarter of each limit.
+    distance = abs(position)
+    duration = max(
+        _HOMING_S * (distance > 1e-6),
+        7.5 * distance / limiter.most_velocity,
+        math.sqrt(23.2 * distance / limiter.most_acceleration),
+    )
+    steps = math.ceil(duration / limiter.dt) + 1
+    yield from (position * (1 - smooth_step(step / steps)) for step in range(1, steps + 1))

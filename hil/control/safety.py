@@ -1,103 +1,175 @@
-"""The checks of every tick. Each comparison is written so that NaN fails it."""
+"""The checks of every tick, in every state. Each reports what it finds, and none hides another."""
 
 import math
 
-from hil.setup.plan import reading_channels
+from drivers.readings import Readings
+from hil.control.faults import Fault, FaultKind, Report
+from hil.control.shaker import Shaker
+from hil.setup.channels import reading_channels
 from hil.setup.rig import Rig
 
-_STROKE_MARGIN, _RATE_MARGIN = 1.02, 1.25
-_FROZEN_S, _CLEAR_MOTION_M = 0.5, 0.005
-_VALVE_ERROR, _VALVE_MOVED = 0.05, 0.01
+_STROKE_MARGIN = 1.02
+_RATE_MARGIN = 1.25
+_OFF_TARGET_S = 0.05
+_CLIPPED = 0.02
+"""The part of the stroke by which the limiter may alter a command before the test counts as spoilt."""
+_VALVE_RANGE = (-0.1, 1.1)
+_VALVE_ERROR = 0.05
+_VALVE_PROGRESS = 0.02
 _OVERRUN_WINDOW_S = 5.0
+_JOLT_RAD_S = 150.0
+"""A pause stops the table and starts it again. Its sensors show that as a jolt of about this bandwidth."""
+_MOST_JOLT = 3.0
 
 
-class Fault(Exception):
-    """A reason to stop. With `hold`, the table stays where it comes to rest, instead of returning to the centre."""
+class Overrate:
+    """Whether a measured velocity or acceleration is past its limit, by more than a pause of the computer explains.
 
-    def __init__(self, reason: str, *, hold: bool = False) -> None:
-        super().__init__(reason)
-        self.hold = hold
+    A pause may be counted one tick after its jolt is read, so it takes two ticks in a row.
+    """
+
+    def __init__(self, limit: float, per_jolt: float, fading: float) -> None:
+        self._most = _RATE_MARGIN * limit
+        self._per_jolt = per_jolt
+        self._fading = fading
+        self._jolt = 0.0
+        self._was_over = False
+
+    def __call__(self, value: float, lost_s: float) -> bool:
+        if lost_s or self._jolt:
+            jolt = min(self._jolt * self._fading + _JOLT_RAD_S * lost_s, _MOST_JOLT)
+            self._jolt = jolt if jolt > 1e-3 else 0.0
+        was_over = self._was_over
+        self._was_over = not abs(value) <= self._most + self._jolt * self._per_jolt
+        return was_over and self._was_over
 
 
 class AxisWatch:
     """A shaker's measured motion, against its limits and against its command."""
 
-    def __init__(self, rig: Rig, axis: str, dt_s: float) -> None:
+    def __init__(self, rig: Rig, axis: str, shaker: Shaker, dt_s: float, report: Report) -> None:
         settings = getattr(rig, axis)
-        self._axis, (self._stroke, self._velocity, _) = axis, rig.limits.of(axis)
+        limits = rig.limits.of(axis)
+        self._axis = axis
+        self._shaker = shaker
+        self._report = report
+        self._stroke = limits.stroke_m
+        self._too_fast = Overrate(limits.velocity_m_s, limits.velocity_m_s, math.exp(-dt_s / settings.max_lag_s))
         self._floor = settings.following_error_m if settings.kind == "position" else math.inf
-        self._lag, self._fading = settings.max_lag_s, math.exp(-dt_s / (4 * settings.max_lag_s))
-        self._patience, self._recent_speed, self._ticks_off_target = max(round(0.05 / dt_s), 2), 0.0, 0
+        self._lag = settings.max_lag_s
+        self._fading = math.exp(-dt_s / (4 * settings.max_lag_s))
+        self._patience = max(round(_OFF_TARGET_S / dt_s), 2)
+        self._recent_speed = 0.0
+        self._ticks_off_target = 0
 
-    def check(self, position: float, velocity: float, command: float, command_velocity: float) -> None:
+    def check(self, position: float, velocity: float, lost_s: float) -> None:
+        axis = self._axis
+        shaker = self._shaker
         if not abs(position) <= _STROKE_MARGIN * self._stroke:
-            raise Fault(f"limits.{self._axis}_stroke_m was passed: the {self._axis} is at {position:.4g} m")
-        if not abs(velocity) <= _RATE_MARGIN * self._velocity:
-            raise Fault(f"limits.{self._axis}_velocity_m_s was passed: the {self._axis} moves at {velocity:.3g} m/s")
-        self._recent_speed = max(abs(command_velocity), self._recent_speed * self._fading)
-        if abs(position - command) <= self._floor + self._lag * self._recent_speed + 0.2 * abs(command):
+            self._passed(f"limits.{axis}_stroke_m was passed: the {axis} is at {position:.4g} m")
+        if self._too_fast(velocity, lost_s):
+            self._passed(f"limits.{axis}_velocity_m_s was passed: the {axis} moves at {velocity:.3g} m/s")
+        # While it catches up, a test that is itself within the limits may lean on them.
+        if shaker.clipped_m and not shaker.clipped_m <= _CLIPPED * self._stroke * (
+            5 if shaker.catch_up.ticks_behind else 1
+        ):
+            self._passed(f"the test asks the {axis} to pass its limits of stroke, velocity or acceleration")
+        command = shaker.command
+        if command is None:
+            return
+        speed = abs(shaker.limiter.velocity)
+        faded = self._recent_speed * self._fading
+        self._recent_speed = speed = speed if speed > faded else faded
+        if abs(position - command) <= self._floor + self._lag * speed + 0.2 * abs(command):
             self._ticks_off_target = 0
-        elif (off_target := self._ticks_off_target + 1) < self._patience:
-            self._ticks_off_target = off_target
-        else:
-            raise Fault(
-                f"the {self._axis} does not follow: sent to {command:.4g} m, it is at {position:.4g} m", hold=True
-            )
+            return
+        self._ticks_off_target += 1
+        if self._ticks_off_target >= self._patience:
+            reason = f"the {axis} does not follow: sent to {command:.4g} m, it is at {position:.4g} m"
+            self._report(Fault(FaultKind.NOT_FOLLOWING, reason, axis))
+
+    def _passed(self, reason: str) -> None:
+        self._report(Fault(FaultKind.MOTION_LIMIT, reason, self._axis))
 
 
-class Watch:
-    """Everything else that a reading can show. `noisy_level` says that the level flickered at rest."""
+class ValveWatch:
+    """A valve that is away from its command must make progress towards it. Noise, which goes both ways, is none."""
 
-    def __init__(self, rig: Rig, dt_s: float, *, noisy_level: bool) -> None:
-        self._names, self._dt, self._level_limit = list(reading_channels(rig)), dt_s, rig.limits.level_m
-        places = {role: place for place, role in enumerate(rig.devices())}
-        self._contact, self._bounds = places.get("emergency_stop"), list[tuple[int, float, str]]()
+    def __init__(self, rig: Rig, dt_s: float, report: Report) -> None:
+        self._dt = dt_s
+        self._report = report
+        self._share = 1 - math.exp(-dt_s / min(0.2, rig.model().period_s / 10))
+        self._patience_s = 1.0 + 0.25 * rig.valve.stroke_time_s + 2 * rig.valve.lag_s
+        self._position: float | None = None
+        self._progress = 0.0
+        self._waited_s = 0.0
+
+    def check(self, measured: float, command: float | None) -> None:
+        if not _VALVE_RANGE[0] <= measured <= _VALVE_RANGE[1]:
+            self._report(Fault(FaultKind.BAD_READING, f"valve_position is out of range: {measured:.3g}", "valve"))
+        before = measured if self._position is None else self._position
+        move = self._share * (measured - before)
+        self._position = before + move
+        if command is None or abs(command - before) <= _VALVE_ERROR:
+            return
+        self._progress += move if command > before else -move
+        self._waited_s += self._dt
+        if self._progress > _VALVE_PROGRESS:
+            self._progress = self._waited_s = 0.0
+        elif self._waited_s > self._patience_s:
+            reason = f"the valve is stuck at {before:.3f}, and is sent to {command:.3f}"
+            self._report(Fault(FaultKind.VALVE_STUCK, reason, "valve"))
+
+
+class ReadingWatch:
+    """What a tick's readings show by themselves."""
+
+    def __init__(self, rig: Rig, dt_s: float, report: Report) -> None:
+        limits = rig.limits
+        self._channels = reading_channels(rig)
+        self._report = report
+        self._last_sound = Readings(extra=(0.0,) * len(rig.extra))
+        self._dt = dt_s
+        self._overrun = rig.overrun_fraction
+        self._lost_s = 0.0
+        self._too_hard = None
         if rig.acceleration:
-            most = _RATE_MARGIN * rig.limits.table_acceleration_m_s2
-            self._bounds.append((places["acceleration"], most, "table_acceleration_m_s2"))
-        if rig.frame and rig.limits.frame_m:
+            fading = math.exp(-dt_s / rig.table.max_lag_s)
+            self._too_hard = Overrate(limits.table_acceleration_m_s2, _JOLT_RAD_S * limits.table_velocity_m_s, fading)
+        self._most_frame = math.inf
+        if rig.frame and limits.frame_m:
             per_metre = 1.0 if rig.frame.measures == "displacement" else (math.tau * rig.frame.frequency_hz) ** 2
-            self._bounds.append((places["frame"], rig.limits.frame_m * per_metre, "frame_m"))
-        damper, self._overrun = rig.model(), rig.overrun_fraction
-        self._noisy, self._frozen_s = noisy_level, max(_FROZEN_S, 0.5 * damper.period_s * (not noisy_level))
-        self._kick_m_s = 2 * _CLEAR_MOTION_M * damper.natural_frequency_rad_s / damper.coupling
-        self._last_level, self._same_s, self._velocity_then, self._should_move = math.nan, 0.0, 0.0, False
-        self._valve_patience_s = 1.0 + 0.25 * rig.valve.stroke_time_s + 2 * rig.valve.lag_s
-        self._valve_was, self._valve_waited_s, self._lost_s = math.nan, 0.0, 0.0
+            self._most_frame = limits.frame_m * per_metre
 
-    def check_readings(self, readings: list[float], lost_s: float) -> None:
-        if not math.isfinite(sum(readings)):
-            name = next((n for n, v in zip(self._names, readings, strict=True) if not math.isfinite(v)), "a reading")
-            raise Fault(f"{name} is not a number (NaN or infinite)")
-        if self._contact is not None and not readings[self._contact] > 0.5:
-            raise Fault("the emergency stop was pressed", hold=True)
-        if not abs(readings[1]) <= self._level_limit:
-            raise Fault(f"limits.level_m was passed: the level is {readings[1]:.4g} m")
-        if not -0.1 <= readings[2] <= 1.1:
-            raise Fault(f"valve_position is out of range: {readings[2]:.3g}")
-        for place, most, key in self._bounds:
-            if not abs(readings[place]) <= most:
-                raise Fault(f"limits.{key} was passed: {self._names[place]} is {readings[place]:.4g}")
+    def check(self, readings: Readings, lost_s: float) -> Readings:
+        """Returns readings that are all numbers, so that one dead sensor does not blind the checks of the others."""
+        if not math.isfinite(sum(readings[:-1], sum(readings.extra))):
+            readings = self._mended(readings)
+        self._last_sound = readings
+        if not readings.emergency_stop > 0.5:
+            self._report(Fault(FaultKind.EMERGENCY_STOP, "the emergency stop was pressed", "emergency_stop"))
+        if self._too_hard and self._too_hard(readings.acceleration, lost_s):
+            self._passed("table_acceleration_m_s2", "acceleration", readings.acceleration)
+        if not abs(readings.frame) <= self._most_frame:
+            self._passed("frame_m", "frame", readings.frame)
         if lost_s or self._lost_s:
             self._lost_s = max(self._lost_s + lost_s - self._overrun * self._dt, 0.0)
             if self._lost_s > self._overrun * _OVERRUN_WINDOW_S:
-                raise Fault(f"repeated overruns: the loop has lost {self._lost_s:.2f} s. Lower loop.rate_hz")
+                reason = f"repeated overruns: the loop has lost {self._lost_s:.2f} s. Lower loop.rate_hz"
+                self._report(Fault(FaultKind.OVERRUNS, reason))
+        return readings
 
-    def check_level_moves(self, level: float, support_velocity: float) -> None:
-        """A noisy sensor never holds still. A quiet one may, unless the liquid is displaced or has been shaken."""
-        if level != self._last_level:
-            self._last_level, self._same_s, self._velocity_then = level, 0.0, support_velocity
-            self._should_move = self._noisy or abs(level) > 4 * _CLEAR_MOTION_M
-            return
-        self._same_s += self._dt
-        self._should_move = self._should_move or abs(support_velocity - self._velocity_then) > self._kick_m_s
-        if self._should_move and self._same_s > self._frozen_s:
-            raise Fault(f"the level reading is frozen at {level:.4g} m")
+    def _passed(self, key: str, role: str, value: float) -> None:
+        reason = f"limits.{key} was passed: {self._channels[role].name} is {value:.4g}"
+        self._report(Fault(FaultKind.MOTION_LIMIT, reason, role))
 
-    def check_valve_moves(self, position: float, command: float) -> None:
-        if not abs(position - self._valve_was) <= _VALVE_MOVED:
-            self._valve_was, self._valve_waited_s = position, 0.0
-        elif abs(position - command) > _VALVE_ERROR:
-            self._valve_waited_s += self._dt
-            if self._valve_waited_s > self._valve_patience_s:
-                raise Fault(f"the valve is stuck at {position:.3f}, and is sent to {command:.3f}")
+    def _mended(self, readings: Readings) -> Readings:
+        roles = list(self._channels)
+        values = readings.by_role(roles)
+        before = self._last_sound.by_role(roles)
+        for role, value in values.items():
+            if not abs(value) < 1e300:
+                reason = f"{self._channels[role].name} is not a number (NaN or infinite)"
+                self._report(Fault(FaultKind.BAD_READING, reason, role))
+                values[role] = before[role]
+        return Readings.of(values)

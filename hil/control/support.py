@@ -2,6 +2,7 @@
 
 import math
 
+from drivers.readings import Readings
 from hil.control.estimator import Tracker
 from hil.setup.rig import Rig
 
@@ -12,17 +13,17 @@ _LEAK = 0.02
 class Support:
     def __init__(self, rig: Rig, dt_s: float) -> None:
         self._table, self._frame, self._dt = Tracker(dt_s), Tracker(dt_s), dt_s
-        self._frame_at = list(rig.devices()).index("frame") if rig.frame else None
+        self._has_frame = rig.frame is not None
         self._integrates = rig.frame is not None and rig.frame.measures == "acceleration"
         self._kept = 1 - _LEAK * math.tau * rig.frame.frequency_hz * dt_s if rig.frame else 1.0
         self.table_velocity = self.velocity = self.acceleration = 0.0
         self.frame_state: tuple[float, ...] = ()
 
-    def update(self, readings: list[float]) -> float:
+    def update(self, readings: Readings) -> float:
         """The support's absolute velocity."""
-        self.table_velocity = velocity = self._table(readings[0])
-        if self._frame_at is not None:
-            sensed = readings[self._frame_at]
+        self.table_velocity = velocity = self._table(readings.table)
+        if self._has_frame:
+            sensed = readings.frame
             if self._integrates:
                 velocity = self._kept * self.velocity + sensed * self._dt
             else:

@@ -1,9 +1,9 @@
 """From the liquid's state to δ(t) and λ(t), with an account of what the valve could not do."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from hil.control.estimator import VelocityEnvelope
+from hil.control.events import ValveFigures
 from hil.control.laws import Law, LawContext, LawState
 from hil.setup.definition import LawSettings, TargetDamping
 from physics.signals import smooth_step
@@ -32,7 +32,10 @@ class ValveControl:
     def update(self, time_s: float, level: float, velocity: float, structure: Sequence[float], loss: float) -> float:
         """The blocking ratio to command. `loss` is the quadratic damping at the valve's present position."""
         state = self._state
-        state.time_s, state.level_m, state.velocity_m_s, state.structure = time_s, level, velocity, structure
+        state.time_s = time_s
+        state.level_m = level
+        state.velocity_m_s = velocity
+        state.structure = structure
         state.velocity_amplitude_m_s = self._envelope(level, velocity)
         wanted = float(self._law(state))
         self._ticks += 1
@@ -59,17 +62,18 @@ class ValveControl:
         self.head_loss, self.blocking_ratio = wanted, ratio
         return ratio
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> ValveFigures:
         """Time at each end of the range and, by the orifice map, the damping that the measured openings gave."""
         ticks = max(self._ticks, 1)
         opened, shut = self._ticks_open / ticks, self._ticks_shut / ticks
-        summary: dict[str, Any] = {"saturated_open": opened, "saturated_shut": shut, "warnings": []}
+        summary: ValveFigures = {"saturated_open": opened, "saturated_shut": shut, "warnings": []}
         if self._motion > 0:
             asked = self._asked / self._motion
             given = self._damper.viscous_damping_ratio + self._drag / self._motion / (
                 2 * self._damper.natural_frequency_rad_s
             )
-            summary |= {"damping_ratio_asked": asked, "damping_ratio_by_map": given}
+            summary["damping_ratio_asked"] = asked
+            summary["damping_ratio_by_map"] = given
             if abs(given / asked - 1) > _REACHED:
                 cause = "The motion changes faster than this valve and law can follow"
                 if given > asked and opened > 0.1:

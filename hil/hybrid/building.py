@@ -6,11 +6,13 @@ from operator import mul
 
 import numpy as np
 
+from drivers.readings import Readings
 from hil.control.estimator import LiquidObserver, TrackedAlike
 from hil.control.excitation import Program
-from hil.control.safety import Fault
+from hil.control.faults import FaultKind, Tripped
 from hil.control.support import Support
 from hil.hybrid.compensator import Compensator
+from hil.setup.channels import BuildingRow
 from hil.setup.plan import Plan
 from physics.integrator import Integrator
 from physics.signals import smooth_step
@@ -72,7 +74,7 @@ class Building:
         self._to_floors = None if direct else system.to_floors
         self._by_force = plan.test.excitation.amplitude_n is not None
         self._sloshing_kg = damper.mass_kg * damper.force_coupling
-        self._cell_at = list(rig.devices()).index("force") if rig.force else None
+        self._has_cell = rig.force is not None
         self._cell = TrackedAlike(dt_s)
         self._carried_kg = (
             damper.mass_kg - self._sloshing_kg * damper.coupling + (rig.force.tube_mass_kg if rig.force else 0)
@@ -86,12 +88,22 @@ class Building:
         self._most_error = hybrid.energy_error
         self._ended_s, self.has_let_go = 0.0, False
         self.state: list[float] = [0.0] * (2 * system.size)
-        self.row: tuple[float, ...] = (0.0,) * (4 + len(system.to_floors))
+        self.row = BuildingRow(0.0, 0.0, 0.0, 0.0, [0.0] * len(system.to_floors))
 
     def tick(
-        self, program: Program, time_s: float, readings: list[float], support: Support, liquid: LiquidObserver
+        self,
+        program: Program,
+        time_s: float,
+        readings: Readings,
+        support: Support,
+        liquid: LiquidObserver,
+        *,
+        on_time: bool,
     ) -> tuple[float, float]:
-        """Step the building. Returns the floor's absolute position, and the command that puts the table there."""
+        """Step the building. Returns the floor's absolute position, and the command that puts the table there.
+
+        A table that is making up for missed ticks is not `on_time`, and its lag then teaches the compensator nothing.
+        """
         dt, size, place = self._dt, self._size, self._place
         # The program runs two ticks ahead, so that its acceleration is known at both ends of the step.
         last, now, following = self._last, self._now, self._ahead
@@ -109,24 +121,26 @@ class Building:
         target, velocity = ground + self._sway, ground_velocity + sum(map(mul, place, velocities))
         acceleration = ground_acceleration + sum(map(mul, place, values[2 * size :]))
 
-        if self._cell_at is None:
+        if not self._has_cell:
             force = -self._count * self._sloshing_kg * liquid.flow_rate
         else:
-            force = self._count * (self._cell(readings[self._cell_at]) + self._carried_kg * support.acceleration)
+            force = self._count * (self._cell(readings.force) + self._carried_kg * support.acceleration)
 
         slip = 0.0 if program.done else support.velocity - velocity
         error = self._energy_error(load * sum(map(mul, self._load, velocities)), force, slip)
         floors = values[:size] if self._to_floors is None else (self._to_floors @ values[:size]).tolist()
-        self.row = (ground_acceleration, load if self._by_force else 0.0, force, error, *floors)
+        self.row = BuildingRow(ground_acceleration, load if self._by_force else 0.0, force, error, floors)
         if not abs(error) <= self._most_error:
-            raise Fault(f"the hybrid test's energy error has grown to {error:.0%} of the energy put in")
+            raise Tripped(
+                FaultKind.ENERGY_ERROR, f"the hybrid test's energy error has grown to {error:.0%} of the energy put in"
+            )
 
         self._integrator.step(load, next_load, force, force)
         if program.done:
             target, velocity, acceleration = self._let_go(target, velocity, acceleration)
         self._acceleration += self._smoothing * (acceleration - self._acceleration)
         if self._compensator:
-            return target, self._compensator(target, velocity, self._acceleration, readings[0])
+            return target, self._compensator(target, velocity, self._acceleration, readings.table, learn=on_time)
         return target, target
 
     def _let_go(self, position: float, velocity: float, acceleration: float) -> tuple[float, float, float]:

@@ -48,7 +48,7 @@ class Compensator:
         self._gain, self.lag_s, self._curve = self._fit
         self._half_smooth = self._smooth = 0.0
 
-    def __call__(self, position: float, velocity: float, acceleration: float, measured: float) -> float:
+    def __call__(self, position: float, velocity: float, acceleration: float, measured: float, *, learn: bool) -> float:
         gain, lag, curve = self._fit
         self._gain += self._approach * (gain - self._gain)
         self.lag_s += self._approach * (lag - self.lag_s)
@@ -57,7 +57,7 @@ class Compensator:
         self._sent.add(command)
         self._measured.add(measured)
         self._ticks += 1
-        if self._ticks % self._every == 0:
+        if learn and self._ticks % self._every == 0:
             self._refit()
         self._half_smooth += self._smoothing * (command - self._half_smooth)
         self._smooth += self._smoothing * (self._half_smooth - self._smooth)

@@ -1,22 +1,27 @@
 """The shared memory between the loop, the recorder and the front end. Each value has one writer, so nobody locks."""
 
 import json
+import math
 import mmap
 import os
 import struct
 import sys
 import tempfile
 import uuid
+from contextlib import suppress
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from formats.run_file import Event
+from hil.control.events import Event, Note, parse_event
 from physics.quantities import Array
 
 _RING_S = 40.0
-_HEADER_BYTES, _EVENT_BYTES, _EVENT_SLOTS = 256, 8192, 512
+_SLOT_BYTES = 256
+_HEADER_BYTES = 2048
+_EVENT_BYTES = 8192
+_EVENT_SLOTS = 512
 
 
 class Slot(IntEnum):
@@ -32,10 +37,25 @@ class Slot(IntEnum):
     PROGRESS = 6
     MISSED = 7
     EVENTS_SAVED = 8
+    STOP = 9
+    """1 once the operator has asked to stop. This is its whole path, so that it waits behind nothing."""
+    DEVICE = 10
+    """The number, from 1, of the device that is being opened. `CLOSING` while they are closed, and otherwise 0."""
+    TABLE_COMMAND = 11
+    """The last one, or NaN while there has been none."""
+    VERTICAL_COMMAND = 12
+    MAY_NOT_HOME = 13
+    """1 while a rescue must leave the shakers where they are."""
+
+
+CLOSING = -1
+COMMAND_SLOTS = {"table": Slot.TABLE_COMMAND, "vertical": Slot.VERTICAL_COMMAND}
+_ROWS = int(Slot.ROWS)
+_SAVED = int(Slot.SAVED)
 
 
 class Link:
-    """A header of `Slot` values, a ring of events and a ring of rows.
+    """A header of `Slot` values and the reason to stop, a ring of events and a ring of rows.
 
     It has no name that a crash could leave behind.
     """
@@ -47,6 +67,7 @@ class Link:
         self.inheritance: dict[str, Any] = {}
         """What `subprocess.Popen` needs for a child to attach by `handle`."""
         self._file = None
+        is_new = handle is None
         if sys.platform == "win32":
             self.handle = handle or f"tlcd-lab-{uuid.uuid4().hex}"
             self._memory = mmap.mmap(-1, size, tagname=self.handle)
@@ -57,7 +78,9 @@ class Link:
                 handle = str(self._file.fileno())
             self.handle, self.inheritance = handle, {"pass_fds": [int(handle)]}
             self._memory = mmap.mmap(int(handle), size)
-        self.slots = memoryview(self._memory)[:_HEADER_BYTES].cast("d")
+        self.slots = memoryview(self._memory)[:_SLOT_BYTES].cast("d")
+        for slot in COMMAND_SLOTS.values() if is_new else ():
+            self.slots[slot] = math.nan
         self._pack, self._row_bytes, self._published = struct.Struct(f"{channels}d").pack_into, 8 * channels, 0
 
     def touch(self) -> None:
@@ -67,9 +90,9 @@ class Link:
     def publish(self, row: tuple[float, ...]) -> None:
         """A full ring keeps its old rows, so a disk that recovers gets a recording with no gap."""
         count = self._published
-        if count - self.slots[1] < self.capacity:
+        if count - self.slots[_SAVED] < self.capacity:
             self._pack(self._memory, self._rows_at + count % self.capacity * self._row_bytes, *row)
-            self.slots[0] = self._published = count + 1
+            self.slots[_ROWS] = self._published = count + 1
         else:
             self.publish = lambda row: None  # type: ignore[method-assign]
 
@@ -78,17 +101,32 @@ class Link:
         ring = np.frombuffer(self._memory, offset=self._rows_at, count=self.capacity * self._channels)
         return ring.reshape(self.capacity, self._channels)[np.arange(start, stop) % self.capacity]
 
+    def ask_stop(self, reason: str) -> None:
+        """From any thread, or a signal's handler."""
+        with suppress(ValueError):  # The test has just ended, and the link is closed.
+            room = _HEADER_BYTES - _SLOT_BYTES
+            self._memory[_SLOT_BYTES:_HEADER_BYTES] = reason.encode(errors="replace")[:room].ljust(room)
+            self.slots[Slot.STOP] = 1
+
+    def stop_reason(self) -> str:
+        return self._memory[_SLOT_BYTES:_HEADER_BYTES].decode(errors="ignore").rstrip()
+
+    def last_commands(self) -> dict[str, float]:
+        """Of each shaker that has been written."""
+        return {axis: self.slots[slot] for axis, slot in COMMAND_SLOTS.items() if not math.isnan(self.slots[slot])}
+
     def announce(self, event: Event) -> None:
-        text, count = json.dumps(event).encode(), int(self.slots[Slot.EVENTS])
+        text = json.dumps(event.record()).encode()
         if len(text) > _EVENT_BYTES:
-            text = json.dumps({"kind": "note", "text": f"a {event['kind']} event was too long to record"}).encode()
+            text = json.dumps(Note(f"a {event.kind} event was too long to record").record()).encode()
+        count = int(self.slots[Slot.EVENTS])
         at = _HEADER_BYTES + count % _EVENT_SLOTS * _EVENT_BYTES
         self._memory[at : at + _EVENT_BYTES] = text.ljust(_EVENT_BYTES)
         self.slots[Slot.EVENTS] = count + 1
 
     def events(self, start: int) -> list[Event]:
         places = (_HEADER_BYTES + k % _EVENT_SLOTS * _EVENT_BYTES for k in range(start, int(self.slots[Slot.EVENTS])))
-        return [json.loads(self._memory[at : at + _EVENT_BYTES]) for at in places]
+        return [parse_event(json.loads(self._memory[at : at + _EVENT_BYTES])) for at in places]
 
     def close(self) -> None:
         self.slots.release()

@@ -7,8 +7,11 @@ from contextlib import suppress
 from itertools import accumulate
 
 from drivers.station import Station
+from hil.control.events import TimingFigures
 
 _BIN_S, _BINS = 1e-6, 20_000
+
+_LONGEST_S = (_BINS - 1) * _BIN_S
 _SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
 """Waking from a sleep can take this long on Windows and on virtual machines, so fast loops keep a core to spin on."""
 
@@ -40,11 +43,11 @@ class Timing:
         self.missed = 0
 
     def add(self, compute_s: float, lateness_s: float, missed: bool) -> None:
-        self._compute[min(int(compute_s / _BIN_S), _BINS - 1)] += 1
-        self._lateness[min(int(lateness_s / _BIN_S), _BINS - 1)] += 1
+        self._compute[int(compute_s / _BIN_S) if compute_s < _LONGEST_S else -1] += 1
+        self._lateness[int(lateness_s / _BIN_S) if lateness_s < _LONGEST_S else -1] += 1
         self.missed += missed
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> TimingFigures:
         ticks = sum(self._compute)
 
         def quantile(counts: list[int], part: float) -> float:
@@ -81,15 +84,24 @@ def ask_for_priority(rate_hz: float) -> bool:
 
 
 class Pacer:
-    def __init__(self, station: Station, *, fast: bool) -> None:
-        self._station, self._period = station, 1 / station.rate_hz
-        self._pacer = None if fast else Deadlines(station.rate_hz)
+    """Paces ticks by the hardware's clock where it has one, else by the computer's, or not at all on virtual time."""
 
-    def wait(self) -> tuple[float, float]:
-        """Until the next tick. Gives its lateness and, where it was missed, the time by which the test is put off."""
-        if self._pacer is None:
-            return 0.0, 0.0
-        if (lost := self._station.wait()) is not None:
-            return lost, lost
-        late = self._pacer.wait()
-        return late, late if late > self._period else 0.0
+    def __init__(self, station: Station, *, fast: bool) -> None:
+        self._station = station
+        self._period = 1 / station.rate_hz
+        self._deadlines = None if fast else Deadlines(station.rate_hz)
+        self.lateness_s = 0.0
+
+    def wait(self) -> float:
+        """Until the next tick. Where that was missed, returns the time for which none ran."""
+        if self._deadlines is None:
+            return 0.0
+        lost = self._station.wait()
+        if lost is None:
+            self.lateness_s = late = self._deadlines.wait()
+            lost = late if late > self._period else 0.0
+        else:
+            self.lateness_s = lost
+        if lost:
+            self._station.pass_time(lost)
+        return lost

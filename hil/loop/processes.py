@@ -1,11 +1,12 @@
-"""The loop's and the recorder's processes: `python -m tlcd_lab._worker loop|fast|recorder RUN_FILE LINK`.
+"""The processes of a test: `python -m tlcd_lab._worker JOB RUN_FILE LINK [OPTION]`.
 
-Each takes its plan from the run file's header, so what runs is what is recorded. Standard input brings messages from
+Each takes its plan from the run file's header, so what runs is what is recorded. Standard input brings changes from
 the front end, and its end means that the front end has gone. Heavy imports wait until signals are being caught.
 """
 
 import gc
 import json
+import logging
 import os
 import sys
 import threading
@@ -14,12 +15,12 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from formats.log import start_log
 from hil.loop.signals import stop_on_signals
 
 if TYPE_CHECKING:
-    from drivers.station import Station
     from hil.loop.link import Link
     from hil.loop.runner import Inbox
     from hil.setup.plan import Plan
@@ -29,39 +30,59 @@ _SILENT_LOOP_S = 10.0
 _RECORDER_START_S = 60.0
 
 
-def _messages() -> Iterator[dict]:
+def _private_input() -> int:
+    """Standard input under another number, with nothing in its place.
+
+    On Windows, a library that looks at standard input as it loads (OpenBLAS does) waits for any thread that reads it.
+    """
+    private = os.dup(0)
+    nothing = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        standard_input = -10
+        ctypes.windll.kernel32.SetStdHandle(standard_input, ctypes.c_void_p(msvcrt.get_osfhandle(0)))
+    return private
+
+
+def _messages(descriptor: int) -> Iterator[dict[str, Any]]:
     """Read without Python's buffer, whose lock a waiting thread would hold against the interpreter's exit."""
     pending = b""
-    while data := os.read(0, 65536):
+    while data := os.read(descriptor, 65536):
         *lines, pending = (pending + data).split(b"\n")
         yield from map(json.loads, lines)
 
 
-def _loop(plan: "Plan", link: "Link", inbox: "Inbox", *, fast: bool) -> None:
+def _loop(plan: "Plan", link: "Link", inbox: "Inbox", orders: int, *, fast: bool, take_over: bool) -> None:
+    from drivers.station import Station
     from hil.control.change import prepare_change
+    from hil.control.faults import Fault, FaultKind
     from hil.loop.link import Slot
     from hil.loop.pacing import ask_for_priority
     from hil.loop.runner import STALLED_DISK_S, Loop
 
     def listen() -> None:
-        reason = "the front end is dead: it has closed or was killed"
         try:
-            for message in _messages():
-                inbox.append(message["stop"] if "stop" in message else prepare_change(plan, message["change"]))
+            for values in _messages(orders):
+                inbox.append(prepare_change(plan, values))
         except Exception as error:
-            reason = f"a change could not be made: {error}"
-        inbox.append(reason)
+            inbox.append(Fault(FaultKind.LAW_FAILED, f"a change could not be made: {error}"))
+        else:
+            inbox.append(Fault(FaultKind.FRONT_END_LOST, "the front end is dead: it has closed or was killed"))
 
-    def ready(station: "Station") -> bool:
+    def ready(station: Station) -> bool:
         link.touch()
         deadline = time.monotonic() + _RECORDER_START_S
-        while not link.slots[Slot.RECORDER] and not inbox:
+        while not link.slots[Slot.RECORDER] and not any(isinstance(message, Fault) for message in tuple(inbox)):
             if time.monotonic() > deadline:
-                inbox.append("the disk has stalled: the recorder did not start")
+                inbox.append(Fault(FaultKind.DISK, "the disk has stalled: the recorder did not start"))
             time.sleep(0.01)
         gc.collect()
         gc.freeze()  # Later collections then look only at the few objects that ticks make.
-        sys.setswitchinterval(0.0002)  # A serial thread gives the interpreter back this soon.
+        sys.setswitchinterval(0.0002)  # Another thread gives the interpreter back this soon.
         return not fast and ask_for_priority(station.rate_hz)
 
     def keep_up() -> None:
@@ -70,35 +91,59 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", *, fast: bool) -> None:
             time.sleep(0.005)
 
     threading.Thread(target=listen, daemon=True).start()
-    Loop(plan, link, inbox, keep_up if fast else None).run(ready)
+    Loop(plan, link, inbox, keep_up if fast else None, take_over=take_over).run(ready)
 
 
-def _record(plan: "Plan", link: "Link", path: Path) -> None:
+def _record(plan: "Plan", link: "Link", path: Path, orders: int) -> None:
     from hil.loop.link import Slot
     from hil.loop.recorder import Recorder
 
-    front_end = threading.Thread(target=lambda: list(_messages()), daemon=True)
+    front_end = threading.Thread(target=lambda: list(_messages(orders)), daemon=True)
     front_end.start()
-    beat, heard_at = 0.0, time.monotonic()
+    beat = 0.0
+    heard_at = time.monotonic()
     with closing(Recorder(path, list(plan.channels()), plan.rig.loop.rate_hz, link)) as recorder:
         while not recorder.done and time.monotonic() - heard_at < _SILENT_LOOP_S:
             time.sleep(_SAVE_EVERY_S)
             recorder.save()
             if front_end.is_alive() or link.slots[Slot.LOOP_BEAT] != beat:
-                beat, heard_at = link.slots[Slot.LOOP_BEAT], time.monotonic()
+                beat = link.slots[Slot.LOOP_BEAT]
+                heard_at = time.monotonic()
 
 
-def main(role: str, run_file: str, handle: str) -> None:
-    inbox: Inbox = deque()
+def _work(job: str, path: Path, handle: str, option: str, inbox: "Inbox", orders: int) -> None:
+    from formats.run_file import read_run
+    from hil.loop.link import Link
+    from hil.loop.rescue import rescue
+    from hil.setup.plan import plan_of
+
+    plan = plan_of(read_run(path, only=["time"]))
+    link = Link(len(plan.channels()), plan.rig.loop.rate_hz, handle)
+    if job == "recorder":
+        _record(plan, link, path, orders)
+    elif job == "rescue":
+        link.announce(rescue(plan.rig, option, link))
+    else:
+        _loop(plan, link, inbox, orders, fast=job == "fast", take_over=option == "take over")
+
+
+def main(job: str, run_file: str, handle: str, option: str = "") -> None:
+    orders = _private_input()
     sys.stdout = sys.stderr
-    with stop_on_signals(inbox.append):
-        from formats.run_file import read_run
-        from hil.loop.link import Link
-        from hil.setup.plan import plan_of
+    early: list[str] = []
+    inbox: Inbox = deque()
+    with stop_on_signals(early.append):
+        from hil.control.faults import Fault, FaultKind
 
-        plan = plan_of(read_run(run_file))
-        link = Link(len(plan.channels()), plan.rig.loop.rate_hz, handle)
-        if role == "recorder":
-            _record(plan, link, Path(run_file))
-        else:
-            _loop(plan, link, inbox, fast=role == "fast")
+        def stop(reason: str) -> None:
+            inbox.append(Fault(FaultKind.STOP_ASKED, reason))
+
+        with stop_on_signals(stop):
+            for reason in early:
+                stop(reason)
+            try:
+                _work(job, Path(run_file), handle, option, inbox, orders)
+            except Exception:
+                start_log()
+                logging.getLogger("tlcd_lab.loop").exception("the %s process failed", job)
+                sys.exit(1)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from formats.run_file import RunWriter
+from hil.control.events import Ended, Refused
 from hil.loop.link import Link, Slot
 
 _RESERVE_S = 15.0
@@ -38,11 +39,11 @@ class Recorder:
         # Before the rows, so that an ending never precedes its last row.
         events = link.events(int(link.slots[Slot.EVENTS_SAVED]))
         saved, published = int(link.slots[Slot.SAVED]), int(link.slots[Slot.ROWS])
-        ending = next((event for event in events if event["kind"] in ("end", "refused")), None)
+        ending = next((event for event in events if isinstance(event, Ended | Refused)), None)
         for _ in range(2):
             try:
                 if events or published > saved:
-                    self._writer.append(link.rows(saved, published), events)
+                    self._writer.append(link.rows(saved, published), [event.record() for event in events])
                 link.slots[Slot.SAVED] = published
                 link.slots[Slot.EVENTS_SAVED] += len(events)
                 break
@@ -51,7 +52,7 @@ class Recorder:
         else:
             if ending:
                 with suppress(OSError):
-                    self._writer.overwrite_ending(ending["reason"] or "the disk is full or failing")
+                    self._writer.overwrite_ending(ending.reason or "the disk is full or failing")
         self.done = ending is not None
         if self.done or time.monotonic() - self._synced_at > _SYNC_S:
             self._synced_at = time.monotonic()

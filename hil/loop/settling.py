@@ -1,15 +1,18 @@
-"""Before a test: centre the table, set the valve, wait for the liquid to rest, and zero the sensors."""
+"""Before a test: take over the table and centre it, set the valve, wait for the liquid to rest, and zero the
+sensors.
+"""
 
 import math
-from collections.abc import Callable
+from operator import attrgetter
 
 import numpy as np
 
-from drivers.station import Station
-from formats.run_file import Event
-from hil.control.safety import Fault, Watch
-from hil.control.shaker import Shaker
-from hil.loop.pacing import Pacer
+from drivers.readings import Readings
+from hil.control.events import Started
+from hil.control.faults import Fault, FaultKind
+from hil.control.taking_over import first_command, operators_word
+from hil.loop.last_command import on_record
+from hil.loop.waiting import Waiting
 from hil.setup.rig import Rig
 from physics.quantities import Array
 from physics.signals import fit_sine
@@ -17,6 +20,8 @@ from physics.signals import fit_sine
 ZEROED = ("level", "acceleration", "force", "frame")
 _MOST_SAMPLES = 500
 _VALVE_NEAR = 0.05
+
+_LOOKING_S = 0.1
 
 
 class _Flicker:
@@ -41,109 +46,106 @@ class _Flicker:
         return len(self._values) >= 5 and self._reversals >= 10 and self._longest_s <= 0.06
 
 
+class _Abandoned(Exception):
+    """The owner has a fault."""
+
+
 class Settling:
-    """`attend` is called at every tick, and raises a `Fault` to stop."""
+    def __init__(self, rig: Rig, waiting: Waiting, *, take_over: bool) -> None:
+        self._rig = rig
+        self._waiting = waiting
+        self._owner = waiting.owner
+        self._dt = waiting.dt_s
+        self._take_over = take_over
+        self._records = {axis: on_record(rig, axis) for axis in self._owner.shakers}
+        self._flicker = _Flicker(self._dt)
 
-    def __init__(self, rig: Rig, station: Station, beat: Pacer, attend: Callable[[], None]) -> None:
-        self._rig, self._station, self._beat, self._attend = rig, station, beat, attend
-        self._dt, self._roles = 1 / station.rate_hz, list(rig.devices())
-        self._watch = Watch(rig, self._dt, noisy_level=False)
-        self._shakers: dict[int, Shaker] = {}
-        self._ticks, self._opening = 0, rig.valve.safe_position
+    def run(self, opening: float) -> Started | None:
+        """None after a fault, once the rig is still. An `InputError` means that nothing was written."""
+        try:
+            self._owner.take_over(self._first_commands())
+            return self._settle(opening)
+        except _Abandoned:
+            self._waiting.until_still()
+            return None
 
-    def _tick(self) -> list[float]:
-        _, lost = self._beat.wait()
-        readings = self._station.read()
-        self._ticks += 1
-        if self._station.fault:
-            raise Fault(self._station.fault)
-        self._attend()
-        # The level has no zero yet, so only its being a number can be checked.
-        self._watch.check_readings([readings[0], 0 * readings[1], *readings[2:]], lost)
-        if not self._shakers:
-            self._take_over(readings)
-        for place, shaker in self._shakers.items():
-            shaker.check(readings[place], 0.0)
-        self._watch.check_valve_moves(readings[2], self._opening)
-        self._write()
+    def _tick(self, *, write: bool = True) -> Readings:
+        readings = self._waiting.tick(write=write)
+        if self._owner.gravest:
+            raise _Abandoned
         return readings
 
-    def _take_over(self, readings: list[float]) -> None:
-        """An output keeps its last value, so a table may have been left off centre. It starts from where it is."""
-        for axis in ("table", "vertical"):
-            if settings := getattr(self._rig, axis):
-                place = self._roles.index(axis)
-                away = settings.kind == "position" and abs(readings[place]) > settings.following_error_m
-                self._shakers[place] = Shaker(self._rig, axis, self._dt, readings[place] if away else 0.0)
-                self._shakers[place].begin_rest()
+    def _first_commands(self) -> dict[str, float]:
+        """One noisy reading must not decide, so their mean is followed for a moment."""
+        rig, records = self._rig, self._records
+        means = dict.fromkeys(records, 0.0)
+        if rig.is_simulated:
+            return means
+        for count in range(1, math.ceil(_LOOKING_S / self._dt) + 1):
+            readings = self._tick(write=False)
+            means = {axis: mean + (getattr(readings, axis) - mean) / count for axis, mean in means.items()}
+            found = {axis: first_command(rig, axis, mean, records[axis]) for axis, mean in means.items()}
+            if None not in found.values():
+                break
+        return {
+            axis: operators_word(rig, axis, means[axis], records[axis], take_over=self._take_over)
+            if command is None
+            else command
+            for axis, command in found.items()
+        }
 
-    def _write(self) -> None:
-        table, *vertical = (shaker.rest() for shaker in self._shakers.values())
-        self._station.write((table, self._opening, *vertical))
-
-    def _record(self, seconds: float) -> Array:
+    def _record(self, seconds: float) -> dict[str, Array]:
         """Means of neighbouring ticks, few enough to be looked at between two ticks."""
+        roles = [role for role in self._waiting.station.roles if role in ZEROED]
+        pick = attrgetter("level", *roles)
         size = math.ceil(seconds / self._dt / _MOST_SAMPLES)
-        sums = np.zeros((math.ceil(seconds / self._dt / size), len(self._roles)))
+        sums = np.zeros((math.ceil(seconds / self._dt / size), len(roles) + 1))
         self._flicker = _Flicker(self._dt)
         for row in sums:
             for _ in range(size):
-                row += (readings := self._tick())
-                self._flicker.add(readings[1])
-        return sums / size
+                readings = self._tick()
+                row += pick(readings)
+                self._flicker.add(readings.level)
+        return dict(zip(("level", *roles), sums.T / size, strict=True))
 
-    def run(self, opening: float) -> Event:
-        """Returns what was found, for the run's `start` event. On a fault the outputs are made safe first."""
-        try:
-            return self._settle(opening)
-        except Fault:
-            self._abandon()
-            raise
-
-    def _settle(self, opening: float) -> Event:
-        rig, damper = self._rig, self._rig.model()
-        window_s = max(damper.period_s, 0.5)
-        self._opening = opening
+    def _settle(self, opening: float) -> Started:
+        rig = self._rig
+        waiting = self._waiting
+        damper = rig.model()
+        self._owner.set_valve(opening)
         self._tick()
-        while not all(shaker.at_rest for shaker in self._shakers.values()):
+        while not self._owner.is_still:
             self._tick()
-        moved_at = 0
+        was_shut = False
         while True:
-            began = self._ticks
-            samples = self._record(window_s)
-            time = np.linspace(0, (self._ticks - began) * self._dt, len(samples), endpoint=False)
-            zero, swing = fit_sine(time, samples[:, 1], damper.natural_frequency_rad_s)
+            began = waiting.ticks
+            samples = self._record(max(damper.period_s, 0.5))
+            time = np.linspace(0, (waiting.ticks - began) * self._dt, len(samples["level"]), endpoint=False)
+            zero, swing = fit_sine(time, samples["level"], damper.natural_frequency_rad_s)
             if abs(swing) <= rig.level.rest_m:
                 break
-            if self._ticks * self._dt > rig.level.settle_s:
-                raise Fault(
+            if waiting.ticks * self._dt > rig.level.settle_s:
+                reason = (
                     f"the liquid did not come to rest within level.settle_s: it still swings {abs(swing):.3g} m, "
                     f"against a level.rest_m of {rig.level.rest_m:g}"
                 )
+                self._owner.stop(Fault(FaultKind.NOT_AT_REST, reason, "level"))
+                raise _Abandoned
             if rig.has_valve:  # Shut, the valve calms the liquid in a few cycles.
-                self._opening, moved_at = rig.valve.blocking_range[1], self._ticks + 1
-        moved_at, self._opening = moved_at and self._ticks, opening
-        travel_s = 1.2 * rig.valve.stroke_time_s + 8 * rig.valve.lag_s if rig.has_valve else 0.0
-        while abs(self._tick()[2] - opening) > (
-            1e-4 if (self._ticks - moved_at) * self._dt < travel_s else _VALVE_NEAR
-        ):
-            pass
-        means = samples.mean(axis=0).tolist()
-        means[1] = zero
-        self._station.zeros = [mean if role in ZEROED else 0.0 for role, mean in zip(self._roles, means, strict=True)]
-        return {
-            "zeros": {role: mean for role, mean in zip(self._roles, means, strict=True) if role in ZEROED},
-            "noisy_level": self._flicker.is_noise,
-            "settling_s": self._ticks * self._dt,
-        }
+                self._owner.set_valve(rig.valve.blocking_range[1])
+                was_shut = True
+        self._open_valve(opening, waiting.ticks if was_shut else 0)
+        zeros = {role: float(values.mean()) for role, values in samples.items()} | {"level": zero}
+        waiting.station.set_zeros(zeros)
+        return Started(zeros, self._flicker.is_noise, waiting.ticks * self._dt)
 
-    def _abandon(self) -> None:
-        if not self._shakers:
-            return
-        if self._rig.has_valve:
-            self._opening = self._rig.valve.safe_position
-        for shaker in self._shakers.values():
-            shaker.begin_rest(hold=True)
-        while not all(shaker.at_rest for shaker in self._shakers.values()):
-            self._beat.wait()
-            self._write()
+    def _open_valve(self, opening: float, sent_at_tick: int) -> None:
+        """Wait until it is there or, once it has had its time, near."""
+        valve = self._rig.valve
+        travel_s = 1.2 * valve.stroke_time_s + 8 * valve.lag_s if self._rig.has_valve else 0.0
+        self._owner.set_valve(opening)
+        while True:
+            error = abs(self._tick().valve - opening)
+            has_had_time = (self._waiting.ticks - sent_at_tick) * self._dt >= travel_s
+            if error <= (_VALVE_NEAR if has_had_time else 1e-4):
+                return

@@ -1,6 +1,7 @@
 """Starting the loop and the recorder, and stepping in when the loop's process dies or hangs."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -10,102 +11,166 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from drivers.lock import hold
-from drivers.station import Station
-from hil.control.shaker import Shaker
-from hil.loop.link import Link, Slot
-from hil.loop.pacing import Pacer
+from hil.control.events import Ended, Refused, Rescued
+from hil.control.faults import UNSAFE_ADVICE, Fault, FaultKind
+from hil.loop.last_command import keep_on_record
+from hil.loop.link import CLOSING, Link, Slot
 from hil.loop.recorder import Recorder
 from hil.setup.plan import Plan
 from hil.setup.rig import Rig
-from physics.errors import InputError
 
 _POLL_S = 0.025
-_HUNG_POLLS = 160
-"""Counted in polls rather than seconds, so that a pause of the front end itself is not blamed on the loop."""
-_RECORDER_PATIENCE_S = 60.0
+"""Patience is counted in polls rather than seconds, so that a pause of the front end is not blamed on the loop."""
+_TICKING_PATIENCE_S = 4.0
+_STARTING_PATIENCE_S = 180.0
+_STOPPED_PATIENCE_S = 2.0
+_LEAVING_PATIENCE_S = 60.0
+_log = logging.getLogger("tlcd_lab.supervisor")
+Send = Callable[[dict[str, Any]], None]
 
 
-def _start(role: str, path: Path, link: Link) -> subprocess.Popen[bytes]:
-    """A fresh interpreter, never a fork. Unlike `multiprocessing`, this does not run the user's script again."""
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "tlcd_lab._worker", role, str(path.absolute()), link.handle],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        bufsize=0,
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-        **link.inheritance,
+class Supervisor:
+    """`poll(send)` is called often, and says whether the test has ended."""
+
+    def __init__(self, plan: Plan, path: Path, link: Link, poll: Callable[[Send], bool]) -> None:
+        self._plan = plan
+        self._rig = plan.rig
+        self._path = path
+        self._link = link
+        self._poll = poll
+
+    def run(self, *, fast: bool, take_over: bool) -> None:
+        recorder = self._start("recorder")
+        loop = self._start("fast" if fast else "loop", "take over" if take_over else "")
+
+        def send(change: dict[str, Any]) -> None:
+            with suppress(OSError):
+                assert loop.stdin is not None
+                loop.stdin.write(json.dumps(change).encode() + b"\n")
+
+        try:
+            hung = self._watch(loop, send, may_pause=fast)
+            if not self._poll(send):
+                loop.kill()
+                status = loop.wait()
+                self._link.announce(self._loop_lost("hung" if hung else f"died with status {status}"))
+        finally:
+            # Where this is an exception's way out, the loop takes the end of its input as its order to stop.
+            _dismiss(loop, None if loop.poll() is None and not self._has_ended() else _TICKING_PATIENCE_S)
+            _dismiss(recorder, _LEAVING_PATIENCE_S)
+        if recorder.returncode:
+            self._finish_recording()
+
+    def _has_ended(self) -> bool:
+        return any(isinstance(event, Ended | Refused) for event in self._link.events(max(self._events() - 1, 0)))
+
+    def _events(self) -> int:
+        return int(self._link.slots[Slot.EVENTS])
+
+    def _start(self, job: str, option: str = "") -> subprocess.Popen[bytes]:
+        """A fresh interpreter, never a fork. Unlike `multiprocessing`, this does not run the user's script again."""
+        return subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "tlcd_lab._worker",
+                job,
+                str(self._path.absolute()),
+                self._link.handle,
+                option,
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            **self._link.inheritance,
+        )
+
+    def _watch(self, process: subprocess.Popen[bytes], send: Send, *, may_pause: bool = False) -> bool:
+        """Until the process or the test ends. Returns whether it has hung."""
+        slots = self._link.slots
+        first_beat = slots[Slot.LOOP_BEAT]
+        seen = None
+        silent_s = 0.0
+        while process.poll() is None and not self._poll(send):
+            beat, device = slots[Slot.LOOP_BEAT], slots[Slot.DEVICE]
+            silent_s = silent_s + _POLL_S if (beat, device) == seen else 0.0
+            seen = beat, device
+            if device:
+                is_unwanted = device != CLOSING and slots[Slot.STOP] and not beat
+                patience = _STOPPED_PATIENCE_S if is_unwanted else self._rig.loop.open_timeout_s
+            else:
+                patience = _STARTING_PATIENCE_S if beat == first_beat or may_pause else _TICKING_PATIENCE_S
+            if silent_s > patience:
+                return True
+            time.sleep(_POLL_S)
+        return False
+
+    def _loop_lost(self, cause: str) -> Ended | Refused:
+        link = self._link
+        _log.error("the loop process %s", cause)
+        if not link.slots[Slot.LOOP_BEAT]:  # No tick has run.
+            if link.slots[Slot.STOP]:
+                return Ended("aborted", link.stop_reason(), "Nothing had moved.")
+            if (number := int(link.slots[Slot.DEVICE])) > 0:
+                role = list(self._rig.devices())[number - 1]
+                return Refused(
+                    hung_opening(self._rig, role)
+                    if cause == "hung"
+                    else f"{role}: the loop {cause} as it opened this device"
+                )
+        fault = Fault(FaultKind.LOOP_LOST, f"the loop process {cause}")
+        outcomes = [self._rescue(role) for role in ("valve", "table", "vertical") if self._is_ours(role)]
+        keep_on_record(self._rig, link.last_commands())
+        failed = [
+            f"the {each.device} could NOT be made safe ({each.outcome[:150]})" for each in outcomes if not each.safe
+        ]
+        done = ", ".join(f"the {each.device} {each.outcome}" for each in outcomes)
+        told = failed or [
+            f"its supervisor made the outputs safe: {done}" if outcomes else "no real output had been written"
+        ]
+        return Ended("aborted", "; ".join([fault.reason, *told]), UNSAFE_ADVICE if failed else fault.advice)
+
+    def _is_ours(self, role: str) -> bool:
+        """Whether it is a real output that the loop had taken."""
+        device = self._rig.devices().get(role)
+        written = self._link.last_commands()
+        return device is not None and device.is_physical and (bool(written) if role == "valve" else role in written)
+
+    def _rescue(self, role: str) -> Rescued:
+        """In a process of its own, since whatever hung the loop may hang it too."""
+        link = self._link
+        if role != "valve" and link.slots[Slot.MAY_NOT_HOME]:
+            return Rescued(role, True, "is held where it stopped")
+
+        link.slots[Slot.DEVICE] = 0
+        before = self._events()
+        process = self._start("rescue", role)
+        hung = self._watch(process, lambda change: None)
+        process.kill()
+        _dismiss(process, None)
+        found = [event for event in link.events(before) if isinstance(event, Rescued)]
+        return found[0] if found else Rescued(role, False, f"its rescue {'hung' if hung else 'died'} too")
+
+    def _finish_recording(self) -> None:
+        """The recorder's process died. What it had not saved is still in the ring."""
+        with closing(Recorder(self._path, list(self._plan.channels()), 0.0, self._link)) as recorder:
+            recorder.save()
+
+
+def hung_opening(rig: Rig, role: str) -> str:
+    return (
+        f"{role}: the device did not open within loop.open_timeout_s, {rig.loop.open_timeout_s:g} s, so nothing was "
+        "written. Check its power and its cable"
     )
 
 
-def _make_safe(rig: Rig, role: str, last_command: float) -> None:
-    with closing(Station(rig, rig.loop.rate_hz, enable=False, only=[role])) as station:
-        station.begin_ticks()
-        beat = Pacer(station, fast=False)
-        shaker = None if role == "valve" else Shaker(rig, role, 1 / station.rate_hz, last_command)
-        if shaker:
-            shaker.begin_rest()
-        while True:
-            beat.wait()
-            station.write([shaker.rest() if shaker else rig.valve.safe_position])
-            if station.fault:
-                raise InputError(station.fault)
-            if not shaker or shaker.at_rest:
-                break
-
-
-def _rescue(plan: Plan, link: Link) -> str:
-    """Shut the valve and bring each shaker home from its last command. Each is opened alone, in case one is lost."""
-    rig, rows = plan.rig, int(link.slots[Slot.ROWS])
-    last = dict(zip(plan.channels(), link.rows(rows - 1, rows)[0].tolist(), strict=True)) if rows else {}
-    failures = []
-    for role, device in reversed(rig.devices().items()):
-        wanted = role == "valve" or (role in ("table", "vertical") and rows)
-        if wanted and device.driver not in ("simulated", "none"):
-            try:
-                with hold(rig, rig.source):
-                    _make_safe(rig, role, last.get(f"{role}_command", 0.0))
-            except InputError as error:
-                failures.append(f"the {role} could NOT be made safe ({str(error)[:150]})")
-    return "; ".join(failures) or "its supervisor made the outputs safe"
-
-
-def supervise(
-    plan: Plan, path: Path, link: Link, attend: Callable[[Callable[[Any], None]], bool], *, fast: bool
-) -> None:
-    """Run the test in processes of its own. `attend(send)` is called often, and says whether the test has ended."""
-    recorder, loop = _start("recorder", path, link), _start("fast" if fast else "loop", path, link)
-
-    def send(message: Any) -> None:
-        with suppress(OSError):
-            assert loop.stdin is not None
-            loop.stdin.write(json.dumps(message).encode() + b"\n")
-
+def _dismiss(process: subprocess.Popen[bytes], patience_s: float | None) -> None:
+    assert process.stdin is not None
+    process.stdin.close()
     try:
-        beat, silent = 0.0, 0
-        while loop.poll() is None and silent < _HUNG_POLLS:
-            ended = attend(send)
-            silent = silent + 1 if link.slots[Slot.LOOP_BEAT] == beat > 0 and not (ended or fast) else 0
-            beat = link.slots[Slot.LOOP_BEAT]
-            time.sleep(_POLL_S)
-        if not attend(send):
-            loop.kill()
-            cause = "hung" if silent >= _HUNG_POLLS else f"died with status {loop.wait()}"
-            loop.wait()
-            link.announce(
-                {"kind": "end", "status": "aborted", "reason": f"the loop process {cause}; {_rescue(plan, link)}"}
-            )
-    finally:
-        for process, patience in ((loop, None), (recorder, _RECORDER_PATIENCE_S)):
-            assert process.stdin is not None
-            process.stdin.close()  # Where this is an exception's way out, the loop takes that as its order to stop.
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(patience)
-    if recorder.returncode:
-        _finish_recording(plan, path, link)
-
-
-def _finish_recording(plan: Plan, path: Path, link: Link) -> None:
-    """The recorder's process died. What it had not saved is still in the ring."""
-    with closing(Recorder(path, list(plan.channels()), 0.0, link)) as recorder:
-        recorder.save()
+        process.wait(patience_s)
+    except subprocess.TimeoutExpired:  # A lab's own driver may have left a thread behind.
+        process.kill()
+        process.wait()

@@ -8,9 +8,8 @@ import numpy as np
 
 from drivers.hardware import limit_keys
 from formats.settings import SettingsError
-from hil.control.change import ChangeSettings, law_context
+from hil.control.change import ChangeSettings
 from hil.control.excitation import Program, SineProgram, make_program, vertical_program
-from hil.control.laws import make_law
 from hil.prediction.computed import computed_response
 from hil.prediction.stability import growth_rate
 from hil.setup import definition
@@ -111,9 +110,9 @@ def _motion_peaks(axis: str, position: Array, dt_s: float, acceleration: Array) 
 
 
 def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
-    """A lab's own law is not run here. It is taken at its worst for the level: fully open."""
+    """A lab's own law is not even loaded here. It is taken at its worst for the level: fully open."""
     rig, law, damper = plan.rig, plan.test.valve, plan.rig.model()
-    make_law(law_context(plan), law)
+
     if isinstance(law, definition.CustomLaw):
         law = definition.Fixed(blocking_ratio=rig.valve.blocking_range[0])
     dt, values, heights, duration = excitation_samples(plan)
@@ -137,7 +136,9 @@ def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
     )
     damping = damper.viscous_damping_ratio + equivalent_damping_ratio(loss, min(math.sqrt(2) * rms(level), 1e3))
     damping = getattr(law, "damping_ratio", damping)
-    warnings = feasibility_warnings(damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0))
+    warnings = plan.warnings + feasibility_warnings(
+        damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0)
+    )
     return Forecast(
         time, table, level, peaks, {key: getattr(rig.limits, key) for key in peaks}, damping, duration, warnings
     )
@@ -212,7 +213,7 @@ def after_change(plan: Plan, change: ChangeSettings) -> Plan:
         values["frequency_hz"] = change.frequency_hz
     excitation = settings.model_copy(update=values)
     test = plan.test.model_copy(update={"excitation": excitation, "valve": change.valve or plan.test.valve})
-    changed = replace(make_plan(plan.rig, test), waveforms=plan.waveforms)
+    changed = replace(make_plan(plan.rig, test), waveforms=plan.waveforms)  # A corrected drive stays as it is.
     require_safe(changed)
     if isinstance(settings, definition.Sine | definition.FreeDecay) and change.frequency_hz:
         # On its way the sine passes every frequency in between, the resonance perhaps among them.
@@ -232,6 +233,8 @@ def outlook(plan: Plan, *, with_scale: bool) -> dict[str, Any]:
         "limits": expected.limits,
         "warnings": expected.warnings,
     }
+    if plan.record_factor is not None:
+        figures["record_factor"] = plan.record_factor
     if with_scale and expected.usage:
         scale = largest_scale(plan, expected)
         figures |= {

@@ -1,26 +1,36 @@
 """A matrix of tests, run unattended. The run files are its only record, so it resumes from whatever is on disk."""
 
 import itertools
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from drivers.custom import plugin
 from drivers.roles import BlockingRatio
-from formats.run_file import read_run, runs_in
+from formats.labels import shown
+from formats.run_file import Run, read_run, runs_in
 from formats.settings import Document, Positive, load
 from hil.prediction.forecast import require_safe
-from hil.procedures.running import Operator, check_permission, completed, run_plan
+from hil.procedures.operator import Operator
+from hil.procedures.running import check_permission, completed, run_plan
 from hil.review.analysis import steady_state
 from hil.setup.definition import Duration, Fixed, Frequency, Test
 from hil.setup.plan import Plan, make_plan, plan_of, stored
 from hil.setup.rig import Rig
-from physics.errors import InputError
+from physics.errors import InputError, Setting
 from physics.quantities import peak
 
 _MOST_TESTS = 2000
+
+_NO_EDIT = re.compile(r"source$|format_version$|damper\.calibration$|calibrated\.(format_version|sources|intervals)")
+_HARMLESS_EDIT = re.compile(
+    r"limits\.|loop\.(overrun_fraction|open_timeout_s)|ni\.watchdog_s|code of |"
+    r"\w+\.(port|stale_s|settle_s|max_lag_s|following_error_m|centre_tolerance_m)$"
+)
 
 
 class Campaign(Document):
@@ -47,15 +57,51 @@ class Entry:
         return self.plan.test.valve.blocking_ratio
 
 
-def _identity(rig: dict[str, Any], test: dict[str, Any]) -> str:
-    """A test is the same one if it ran on the same damper and devices, wherever the files have moved since."""
-    devices = [rig[role]["driver"] for role in ("table", "level", "valve")]
-    return repr((test["excitation"], test["valve"], {**rig["damper"], "calibration": None}, devices))
+def _identity(test: Test) -> str:
+    return repr((stored(test)["excitation"], stored(test)["valve"]))
+
+
+def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:  # A lab's own driver is the same one wherever its folder has moved.
+            flat[prefix + key] = PureWindowsPath(value).name if key == "driver" else value
+    return flat
+
+
+def _edits(then: Run, now: Rig) -> dict[str, str]:
+    """Each key of the rig that differs from a run's, with both values."""
+    old, new = _flattened(stored(plan_of(then).rig)), _flattened(stored(now))
+    edits = {
+        key: f"{key} was {shown(old.get(key)) or 'not set'}, and is {shown(new.get(key)) or 'not set'}"
+        for key in dict.fromkeys([*old, *new])
+        if old.get(key) != new.get(key) and not _NO_EDIT.match(key)
+    }
+    hashes = {PureWindowsPath(name).name: digest for name, digest in then.setup.get("code", {}).items()}
+    for name in now.own_drivers():
+        if hashes.get(PureWindowsPath(name).name, digest := plugin.fingerprint(name)) != digest:
+            edits[f"code of {name}"] = f"the code of {name} has changed"
+    return edits
+
+
+def rig_edits(rig: Rig, entries: list[Entry]) -> list[str]:
+    """Refuses to go on with another rig. Returns warnings of the edits that cannot change a result."""
+    edits: dict[str, str] = {}
+    for entry in entries:
+        if entry.run_file:
+            edits |= _edits(read_run(entry.run_file, data=False), rig)
+    if grave := [text for key, text in edits.items() if not _HARMLESS_EDIT.match(key)]:
+        raise InputError(
+            f"the rig has changed since this campaign's finished tests were run: {'; '.join(grave[:10])}. "
+            f"One summary must not mix two rigs. Undo the edit, or record to another folder with {Setting.OUT}"
+        )
+    return [f"the rig has changed since this campaign began: {text}" for text in edits.values()]
 
 
 def _finished(out: Path) -> dict[str, Path]:
-    plans = {run.path: plan_of(run) for run in runs_in(out) if run.status == "completed"}
-    return {_identity(stored(plan.rig), stored(plan.test)): path for path, plan in plans.items()}
+    return {_identity(plan_of(run).test): run.path for run in runs_in(out) if run.status == "completed"}
 
 
 def queue(rig: Rig, campaign: Campaign, out: Path) -> list[Entry]:
@@ -80,7 +126,8 @@ def queue(rig: Rig, campaign: Campaign, out: Path) -> list[Entry]:
             require_safe(plan)
         except InputError as error:
             raise InputError(f"campaign: {name}: {error}") from None
-        entries.append(Entry(plan, done.get(_identity(stored(rig), stored(test)))))
+        entries.append(Entry(plan, done.get(_identity(test))))
+    rig_edits(rig, entries)
     return entries
 
 

@@ -1,27 +1,39 @@
 """The first day with hardware: what is attached, what it reads, and whether its signs and scales are right."""
 
 import math
+import threading
 import time
+from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
 
 from drivers.lock import hold
+from drivers.readings import Outputs
 from drivers.station import Station
 from formats.run_file import Run, read_run
+from hil.control.events import TimingFigures
+from hil.control.taking_over import agrees
 from hil.loop.pacing import Pacer, Timing
 from hil.loop.settling import ZEROED
-from hil.procedures.running import Operator, run_test
+from hil.loop.supervisor import hung_opening
+from hil.procedures.operator import Operator
+from hil.procedures.running import run_test
+from hil.setup.channels import reading_channels
 from hil.setup.definition import Test
-from hil.setup.plan import reading_channels
 from hil.setup.rig import Rig
 from physics.errors import InputError
 from physics.harmonic import steady_level
 from physics.signals import fit_sine
 
 _MOVE_M, _MOVE_CYCLES, _MOVE_OPENING = 0.005, 14, 0.6
+
+
+_READING_PATIENCE_S = 60.0
 
 
 def attached() -> dict[str, Any]:
@@ -34,55 +46,91 @@ def attached() -> dict[str, Any]:
         return {"ni_devices": [], "ni_problem": str(error), "serial_ports": list_ports()}
 
 
-def listen(rig: Rig, seconds: float = 2.0) -> dict[str, Any]:
-    """Open every device and read it at the loop's rate. No output is written, and the amplifier is not enabled."""
-    with hold(rig, rig.source), closing(Station(rig, rig.loop.rate_hz, enable=False)) as station:
+@dataclass(frozen=True)
+class DeviceReading:
+    device: str
+    driver: str
+    reading: float
+    noise: float
+    unit: str
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class Heard:
+    devices: list[DeviceReading]
+    rate_hz: float
+    timing: TimingFigures
+    warnings: list[str]
+
+    def zeros(self) -> dict[str, float]:
+        """The readings that a test would take as zero."""
+        return {each.device: each.reading for each in self.devices if each.device in ZEROED}
+
+
+def _listen(rig: Rig, seconds: float, opening: Callable[[str], None]) -> Heard:
+    with hold(rig, rig.source), closing(Station(rig, rig.loop.rate_hz, enable=False, opening=opening)) as station:
         station.begin_ticks()
-        beat, timing, rows = Pacer(station, fast=False), Timing(), []
-        counts = {role: device.readings_received() for role, device in station.devices.items()}
+        pacer = Pacer(station, fast=False)
+        timing = Timing()
+        rows = []
+        counts = {role: device.readings_received() or 0 for role, device in station.devices.items()}
         started = time.perf_counter()
-        while time.perf_counter() - started < seconds and not station.fault:
-            late, lost = beat.wait()
+        while time.perf_counter() - started < seconds and not station.failures:
+            lost = pacer.wait()
             began = time.perf_counter()
-            rows.append(station.read())
-            if rig.is_simulated:
-                station.write([])
-            timing.add(time.perf_counter() - began, late, lost > 0)
+            rows.append(station.read().by_role(station.roles))
+            station.write(Outputs())
+            timing.add(time.perf_counter() - began, pacer.lateness_s, lost > 0)
         elapsed = time.perf_counter() - started
-        if station.fault:
-            raise InputError(station.fault)
-        devices = []
-        for (role, settings), unit, values in zip(
-            rig.devices().items(), reading_channels(rig).values(), np.array(rows).T, strict=True
-        ):
+        if station.failures:
+            raise InputError(station.failures[0].reason)
+        devices = {}
+        for role, channel in reading_channels(rig).items():
+            values = np.array([row[role] for row in rows])
             if not np.isfinite(values).all():
                 raise InputError(f"{role}: the reading is not a number (NaN). Check the sensor and its wiring")
             received = station.devices[role].readings_received()
-            rate = station.rate_hz if received is None else (received - (counts[role] or 0)) / elapsed
-            devices.append(
-                {
-                    "device": role,
-                    "driver": settings.driver,
-                    "reading": float(values.mean()),
-                    "noise": float(values.std()),
-                    "unit": unit,
-                    "rate_hz": rate,
-                }
-            )
+            rate = station.rate_hz if received is None else (received - counts[role]) / elapsed
+            driver = rig.devices()[role].driver
+            devices[role] = DeviceReading(role, driver, float(values.mean()), float(values.std()), channel.unit, rate)
     figures = timing.summary()
     warnings = []
     if figures["missed"] > 0.01 * figures["ticks"]:
         warnings.append(f"this computer missed {figures['missed']} of {figures['ticks']} ticks. Lower loop.rate_hz")
-    if abs(devices[0]["reading"]) > rig.table.following_error_m:
-        warnings.append(f"the table reads {devices[0]['reading']:.4g} m. If it is centred, set table.offset_v")
-    if devices[1]["rate_hz"] * rig.model().period_s < 20:
+    if not agrees(rig, "table", devices["table"].reading, 0.0):
+        warnings.append(f"the table reads {devices['table'].reading:.4g} m. If it is centred, set table.offset_v")
+    if devices["level"].rate_hz * rig.model().period_s < 20:
         warnings.append("the level sensor gives under 20 readings a cycle: too slow for a semi-active law")
-    return {"devices": devices, "rate_hz": station.rate_hz, "timing": figures, "warnings": warnings}
+    return Heard(list(devices.values()), station.rate_hz, figures, warnings)
 
 
-def at_rest_zeros(found: dict[str, Any]) -> dict[str, float]:
-    """The readings of `listen` that a test would take as zero."""
-    return {device["device"]: device["reading"] for device in found["devices"] if device["device"] in ZEROED}
+def listen(rig: Rig, seconds: float = 2.0) -> Heard:
+    """Open every device and read it at the loop's rate. No output is written, and the amplifier is not enabled.
+
+    It is done in a thread that can be left behind, since a device may never answer.
+    """
+    rig.require_stated_level()
+    news: SimpleQueue[str | Heard | Exception] = SimpleQueue()
+
+    def work() -> None:
+        try:
+            news.put(_listen(rig, seconds, news.put))
+        except Exception as error:
+            news.put(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    role = ""
+    while True:
+        try:
+            found = news.get(timeout=rig.loop.open_timeout_s if role else seconds + _READING_PATIENCE_S)
+        except Empty:
+            raise InputError(hung_opening(rig, role) if role else "a device hangs when it is read") from None
+        if isinstance(found, Exception):
+            raise found
+        if isinstance(found, Heard):
+            return found
+        role = found
 
 
 def _judge(name: str, gain: float, tolerance: float, key: str) -> list[str]:
@@ -134,11 +182,21 @@ def small_move(rig: Rig, out: Path, operator: Operator, *, fast: bool = False) -
     opening, nudge_s = low + _MOVE_OPENING * (high - low), (_MOVE_CYCLES - 4) / frequency_hz
     valve = {"blocking_ratio": opening, "schedule": [[nudge_s, low + 0.7 * (high - low)]] if rig.has_valve else []}
     excitation = {"amplitude_m": amplitude, "frequency_hz": frequency_hz, "duration_s": _MOVE_CYCLES / frequency_hz}
+    tolerance = rig.table.centre_tolerance_m or rig.table.following_error_m
     # A wrong sign or scale is what is being looked for, so here it must not count as failing to follow.
-    lenient = rig.model_copy(update={"table": rig.table.model_copy(update={"following_error_m": 5 * amplitude})})
+    lenient = rig.model_copy(
+        update={
+            "table": rig.table.model_copy(update={"following_error_m": 5 * amplitude, "centre_tolerance_m": tolerance})
+        }
+    )
     test = Test.model_validate({"name": "check", "excitation": excitation, "valve": valve})
     result = run_test(lenient, test, out, fast=fast, operator=operator)
-    about = {"run_file": str(result.run_file), "status": result.status, "reason": result.reason}
+    about = {
+        "run_file": str(result.run_file),
+        "status": result.status,
+        "reason": result.reason,
+        "advice": result.advice,
+    }
     if result.status != "completed":
         return {
             **about,

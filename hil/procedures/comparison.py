@@ -10,7 +10,8 @@ import numpy as np
 from formats.run_file import read_run
 from hil.prediction.computed import computed_response
 from hil.prediction.forecast import excitation_samples, loading_of, require_safe
-from hil.procedures.running import Operator, check_permission, completed, run_plan
+from hil.procedures.operator import Operator
+from hil.procedures.running import check_permission, completed, run_plan
 from hil.review.evaluation import evaluate
 from hil.setup import definition
 from hil.setup.plan import Plan, make_plan

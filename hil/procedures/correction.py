@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from formats.run_file import Run, read_run
-from hil.procedures.running import Operator, RunResult, run_plan
-from hil.review.analysis import run_tracking
+from hil.procedures.operator import Operator
+from hil.procedures.running import RunResult, run_plan
+from hil.review.analysis import excitation_time, run_tracking
 from hil.setup.plan import WAVEFORM_DT_S, Plan
 from physics.errors import InputError
 from physics.quantities import Array
@@ -21,7 +22,7 @@ _NOISE_M = 2e-5
 
 
 def _at_waveform_times(run: Run, channel: str, samples: int) -> Array:
-    return np.interp(np.arange(samples) * WAVEFORM_DT_S, run["time"], run[channel])
+    return np.interp(np.arange(samples) * WAVEFORM_DT_S, excitation_time(run), run[channel])
 
 
 def corrected(plan: Plan, run: Run) -> Plan:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from formats.run_file import Run
+from hil.control.events import Changed, Opened, Resting, Stopped, events_in
 from hil.setup import definition
 from hil.setup.plan import Plan, plan_of
 from physics.damper import Damper
@@ -17,9 +18,18 @@ from physics.tracking import Tracking, tracking
 
 
 def true_time(run: Run) -> Array:
-    """When each sample was taken. A real rig moves on while a late tick is put off; a simulated one waits."""
-    opened = run.events_of("opened")
-    return run["time"] + np.cumsum(run["lost_time"]) if opened and opened[0]["free_running"] else run["time"]
+    """When each sample was taken. A real rig moves on while a tick is late; a simulated one waits."""
+    free_running = any(opened.free_running for opened in events_in(run, Opened))
+    return run["time"] + np.cumsum(run["lost_time"]) if free_running else run["time"]
+
+
+def excitation_time(run: Run) -> Array:
+    """The time that the excitation followed. In format version 1, a missed tick put it off."""
+    return run["time"] if run.format_version == 1 else true_time(run)
+
+
+def between(run: Run, start_s: float, stop_s: float) -> slice:
+    return slice(*np.searchsorted(excitation_time(run), (start_s, stop_s)).tolist())
 
 
 def support_position(run: Run) -> Array:
@@ -29,7 +39,7 @@ def support_position(run: Run) -> Array:
 
 def active_samples(run: Run) -> slice:
     """The test itself, without the table's way to rest at the end."""
-    ends = [event["tick"] for event in run.events if event["kind"] in ("stop", "rest")]
+    ends = [event.tick or 0 for event in (*events_in(run, Stopped), *events_in(run, Resting))]
     return slice(0, min([*ends, run.samples]))
 
 
@@ -72,19 +82,23 @@ class Steady:
 def steady_state(run: Run, plan: Plan) -> Steady | None:
     """Of an unchanged, completed sine, over the later half of its time at full amplitude."""
     sine = plan.test.excitation
-    if not isinstance(sine, definition.Sine) or run.status != "completed" or run.events_of("change"):
+    if not isinstance(sine, definition.Sine) or run.status != "completed" or events_in(run, Changed):
         return None
     frequency_hz = sine.frequency_hz or plan.centre_hz
     ramp_s = min(sine.ramp_cycles / frequency_hz, sine.duration_s / 3)
     end_s = sine.duration_s - ramp_s
     start_s = max((ramp_s + end_s) / 2, end_s - 200 / frequency_hz)
-    part = slice(int(start_s * run.rate_hz), int(end_s * run.rate_hz))
+    part = between(run, start_s, end_s)
     if (end_s - start_s) * frequency_hz < 1:
         return None
     support, level = support_position(run)[part], run["level"][part]
-    table, liquid = (fit_sine(run["time"][part], values, math.tau * frequency_hz)[1] for values in (support, level))
+    time = excitation_time(run)[part]
+    table, liquid = (fit_sine(time, values, math.tau * frequency_hz)[1] for values in (support, level))
     phase = math.degrees(np.angle(liquid * table.conjugate()))
-    damping = measured_damping(plan.rig.model(), 1 / run.rate_hz, support, level)
+    even = np.arange(time[0], time[-1], 1 / run.rate_hz)
+    damping = measured_damping(
+        plan.rig.model(), 1 / run.rate_hz, np.interp(even, time, support), np.interp(even, time, level)
+    )
     return Steady(frequency_hz, abs(table), abs(liquid), phase, damping)
 
 

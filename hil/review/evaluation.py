@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from formats.run_file import Run, read_run
+from hil.control.events import Changed, events_in
 from hil.prediction.computed import computed_response, plan_system
-from hil.review.analysis import active_samples, run_tracking
+from hil.review.analysis import active_samples, excitation_time, run_tracking
 from hil.setup.definition import CustomLaw, Fixed
 from hil.setup.plan import WAVEFORM_DT_S, plan_of
 from physics.quantities import Array, peak, rms
@@ -34,12 +35,17 @@ def evaluate(run: Run) -> Evaluation | None:
     if not plan.test.hybrid or structure is None or part.stop < 100 or not np.ptp(run["table_target"][part]):
         return None
     stride = max(int(WAVEFORM_DT_S * run.rate_hz), 1)
-    coarse = slice(0, part.stop, stride)
-    loading = Loading.of(stride / run.rate_hz, run["ground_acceleration"][coarse], run["applied_force"][coarse])
-    time, tested = loading.time_s, run[f"floor_{structure.floors}_displacement"][coarse]
+    recorded = excitation_time(run)[part]
+    time = np.arange(0, round(recorded[-1] * run.rate_hz) + 1, stride) / run.rate_hz
+
+    def even(channel: str) -> Array:
+        return np.interp(time, recorded, run[channel][part])
+
+    loading = Loading.of(stride / run.rate_hz, even("ground_acceleration"), even("applied_force"))
+    tested = even(f"floor_{structure.floors}_displacement")
     law = plan.test.valve
-    if isinstance(law, CustomLaw) or run.events_of("change"):  # A report runs no code that a file names.
-        openings = run["valve_command"][coarse].tolist()
+    if isinstance(law, CustomLaw) or events_in(run, Changed):  # A report runs no code that a file names.
+        openings = even("valve_command").tolist()
         law = Fixed.model_construct(
             blocking_ratio=openings[0], schedule=list(zip(time.tolist(), openings, strict=True))
         )

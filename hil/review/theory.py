@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from formats.run_file import Run
+from hil.control.events import Step, events_in
 from hil.prediction.computed import plan_system
-from hil.review.analysis import steady_state
+from hil.review.analysis import excitation_time, steady_state
 from hil.setup import definition
 from hil.setup.plan import Plan
 from physics.harmonic import harmonic_response, steady_level
@@ -56,19 +57,19 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
 
 def measured_response(run: Run, plan: Plan) -> Array:
     """Rows of Hz, amplitude in m and phase in degrees: of the steps, a sine's steady state, or a sweep's cycles."""
-    points = [[step["frequency_hz"], step["amplitude_m"], step["phase_deg"]] for step in run.events_of("step")]
+    points = [[step.frequency_hz, step.amplitude_m, step.phase_deg] for step in events_in(run, Step)]
     if not plan.structure() and (steady := steady_state(run, plan)):
         points.append([steady.frequency_hz, steady.amplitude_m, steady.phase_deg])
     if isinstance(sweep := plan.test.excitation, definition.Sweep) and not plan.test.hybrid:
         start, stop = sweep.band_hz(plan.centre_hz)
         ramp_s = sweep.ramp_cycles / start
+        time = excitation_time(run)
         for middle in np.linspace(ramp_s + 1 / start, sweep.duration_s - ramp_s - 1 / stop, 40):
             hz = start * (stop / start) ** (middle / sweep.duration_s)
-            part = slice(int((middle - 1 / hz) * run.rate_hz), int((middle + 1 / hz) * run.rate_hz))
+            part = slice(*np.searchsorted(time, (middle - 1 / hz, middle + 1 / hz)).tolist())
             if 0 <= part.start < part.stop < run.samples - 2 * run.rate_hz * (run.status != "completed"):
                 table, level = (
-                    fit_sine(run["time"][part], run[name][part], math.tau * hz)[1]
-                    for name in ("table_position", "level")
+                    fit_sine(time[part], run[name][part], math.tau * hz)[1] for name in ("table_position", "level")
                 )
                 points.append([hz, abs(level), math.degrees(np.angle(level * table.conjugate()))])
     return np.array(points).reshape(-1, 3)

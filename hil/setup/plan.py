@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -11,46 +11,35 @@ from zlib import crc32
 
 import numpy as np
 
+from drivers.custom import plugin
 from formats.ground_motion import load_record
 from formats.run_file import Run, create_run
 from formats.settings import Section, SettingsError, checked
-from hil.setup.definition import Fixed, Harmonic, LawSettings, Lqr, OnOff, Random, Record, SteppedSine, Sweep, Test
+from hil.setup.channels import RowLayout
+from hil.setup.definition import (
+    CustomLaw,
+    Fixed,
+    Harmonic,
+    LawSettings,
+    Lqr,
+    OnOff,
+    Random,
+    Record,
+    SteppedSine,
+    Sweep,
+    Test,
+)
 from hil.setup.rig import Rig
 from physics.earthquake import GroundMotion, band_noise, synthetic_earthquake, table_displacement
 from physics.errors import InputError, worded
-from physics.quantities import Array
-from physics.signals import fade
+from physics.quantities import Array, peak
+from physics.signals import fade, second_difference
 from physics.structure import Structure
 
 WAVEFORM_DT_S = 0.005
+
+_MOST_OF_THE_PEAK = 0.75
 _FEWEST_TICKS_PER_CYCLE = 20
-_READINGS = {
-    "table": ("table_position", "m"),
-    "level": ("level", "m"),
-    "valve": ("valve_position", ""),
-    "acceleration": ("table_acceleration", "m/s^2"),
-    "force": ("force", "N"),
-    "vertical": ("vertical_position", "m"),
-    "emergency_stop": ("emergency_stop_released", ""),
-}
-_TICK = {
-    "time": "s",
-    "lost_time": "s",
-    "table_target": "m",
-    "table_command": "m",
-    "head_loss_command": "",
-    "valve_command": "",
-    "valve_saturation": "",
-    "level_velocity": "m/s",
-}
-
-
-def reading_channels(rig: Rig) -> dict[str, str]:
-    """The name and unit of each value that `Station.read` gives."""
-    known = _READINGS | {f"extra.{name}": (name, device.unit) for name, device in rig.extra.items()}
-    if rig.frame:
-        known["frame"] = f"frame_{rig.frame.measures}", "m" if rig.frame.measures == "displacement" else "m/s^2"
-    return dict(known[role] for role in rig.devices())
 
 
 @dataclass(frozen=True)
@@ -59,6 +48,10 @@ class Plan:
     test: Test
     waveforms: dict[str, Array] = field(default_factory=dict)
     """Sampled at `WAVEFORM_DT_S`: `target`, `vertical`, and a `drive` that has been corrected for the table."""
+
+    record_factor: float | None = None
+    """What the record's accelerations were multiplied by."""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def centre_hz(self) -> float:
@@ -85,25 +78,20 @@ class Plan:
 
     def channels(self) -> dict[str, str]:
         """The name and unit of each value in a tick's row."""
-        channels = _TICK | reading_channels(self.rig)
-        if self.rig.vertical:
-            channels["vertical_command"] = "m"
-        if self.test.hybrid:
-            channels |= {
-                "ground_acceleration": "m/s^2",
-                "applied_force": "N",
-                "damper_force": "N",
-                "energy_error": "",
-            }
-            floors = range(1, self.test.hybrid.structure.build().floors + 1)
-            channels |= {f"floor_{floor}_displacement": "m" for floor in floors}
-        return channels
+        return RowLayout(self.rig, self.test).units
+
+    def own_code(self) -> list[str]:
+        """The lab's own classes, which running this plan would load."""
+        law = self.test.valve
+        return [*self.rig.own_drivers(), *([law.law] if isinstance(law, CustomLaw) else [])]
 
     def create_run_file(self, folder: Path) -> Path:
         now = datetime.now().astimezone()
         name = re.sub(r"[^\w.-]+", "-", self.test.name or self.test.excitation.kind).strip("-.")[:50]
         properties = {"started": now.isoformat(timespec="seconds"), "software_version": version("tlcd-lab")}
         setup = {"rig": stored(self.rig), "test": stored(self.test)}
+        if names := self.own_code():
+            setup["code"] = {name: plugin.fingerprint(name) for name in names}
         return create_run(
             folder / f"{now:%Y%m%d-%H%M%S}-{name}.tdms", properties, setup, self.channels(), self.waveforms
         )
@@ -121,16 +109,50 @@ def plan_of(run: Run) -> Plan:
     return Plan(checked(Rig, run.setup["rig"], run.path), checked(Test, run.setup["test"], run.path), run.inputs)
 
 
-def ground_motion(record: Record, key: str = "excitation") -> GroundMotion:
-    """The record, scaled but not yet filtered."""
+def _as_recorded(record: Record, key: str) -> GroundMotion:
     if record.file is None:
-        return synthetic_earthquake(record.seed).scaled(record.peak_g, record.time_scale)
+        return synthetic_earthquake(record.seed)
     try:
-        motion = load_record(record.file, channel=record.channel, unit=record.unit, dt_s=record.dt_s)
+        return load_record(record.file, channel=record.channel, unit=record.unit, dt_s=record.dt_s)
     except InputError as error:
         text = worded(error, lambda setting: f"{key}.{setting.value}")
         raise SettingsError("test", {f"{key}.file": text}) from None
-    return motion.scaled(record.peak_g, record.time_scale)
+
+
+def ground_motion(record: Record, key: str = "excitation") -> GroundMotion:
+    """The record, scaled but not filtered."""
+    return _as_recorded(record, key).scaled(record.peak_g, record.time_scale)
+
+
+def _with_record(plan: Plan, name: str, record: Record, key: str) -> Plan:
+    """With no peak asked for, the gain within the band is 1. With one, it is the filtered motion that gets it."""
+    raw = _as_recorded(record, key)
+    motion = raw.scaled(record.peak_g, record.time_scale)
+    displacement = table_displacement(motion, record.low_hz, record.high_hz, WAVEFORM_DT_S)
+    played = peak(second_difference(displacement, WAVEFORM_DT_S))
+    kept = played / motion.peak_m_s2
+    factor = 1.0
+    if record.peak_g is not None:
+        displacement = displacement * motion.peak_m_s2 / played
+        factor = motion.peak_m_s2 / raw.peak_m_s2 / kept
+    warnings = list(plan.warnings)
+    if kept < _MOST_OF_THE_PEAK:
+        effect = "so it is played that much weaker"
+        if record.peak_g is not None:
+            effect = (
+                f"so to reach peak_g the rest is played {1 / kept:.2g} times as hard, at {factor:.3g} times the record"
+            )
+        warnings.append(
+            f"{key}: the band of {record.low_hz:g} to {record.high_hz:g} Hz keeps only {kept:.0%} of the "
+            f"record's peak, "
+            f"{effect}. Look for an offset or a spike in the record, or widen the band"
+        )
+    return replace(
+        plan,
+        waveforms={**plan.waveforms, name: displacement},
+        record_factor=factor if key == "excitation" else plan.record_factor,
+        warnings=warnings,
+    )
 
 
 def law_problems(rig: Rig, law: LawSettings, *, has_structure: bool) -> dict[str, str]:
@@ -183,14 +205,15 @@ def _led(target: Array, lag_s: float) -> Array:
 
 
 def make_plan(rig: Rig, test: Test) -> Plan:
+    rig.require_stated_level()
+    if isinstance(test.valve, CustomLaw):
+        plugin.require_file(test.valve.law, "valve.law")
     plan = Plan(rig, test)
     if problems := _problems(rig, test, plan.centre_hz):
         raise SettingsError("test", problems)
     for name, key, part in (("target", "excitation", test.excitation), ("vertical", "vertical", test.vertical)):
         if isinstance(part, Record):
-            plan.waveforms[name] = table_displacement(
-                ground_motion(part, key), part.low_hz, part.high_hz, WAVEFORM_DT_S
-            )
+            plan = _with_record(plan, name, part, key)
         elif isinstance(part, Random):
             noise = band_noise(part.seed, part.duration_s, *part.band_hz(plan.centre_hz), WAVEFORM_DT_S)
             plan.waveforms[name] = part.amplitude * noise

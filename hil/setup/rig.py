@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from drivers.custom.settings import Custom
 from drivers.hardware import Hardware
 from drivers.roles import DampingRatio, Delay, HeadLossPoints
 from formats.settings import Document, NotNegative, Number, Positive, Section, checked, load, read_toml
@@ -41,6 +42,9 @@ class LoopSettings(Section):
     overrun_fraction: Annotated[Number, Field(ge=0.01, le=1)] | None = None
     """How much time may be lost to missed ticks, over any five seconds. By default 0.1, or 0.5 on a simulated rig."""
 
+    open_timeout_s: Annotated[Number, Field(ge=0.1, le=600)] = 15.0
+    """The longest that one device may take to open."""
+
 
 class Rig(Hardware):
     loop: LoopSettings = Field(default_factory=LoopSettings)
@@ -59,6 +63,9 @@ class Rig(Hardware):
 
     def orifice(self) -> OrificeMap:
         return orifice_map(self.calibrated.head_loss or "wu")
+
+    def own_drivers(self) -> list[str]:
+        return list(dict.fromkeys(device.driver for device in self.devices().values() if isinstance(device, Custom)))
 
     def frame_structure(self) -> Structure | None:
         frame = self.frame

@@ -4,7 +4,7 @@ from pytest import approx
 
 from calibration.automatic import calibrate_rig
 from calibration.saving import apply_to_rig
-from hil.procedures.running import Operator
+from hil.procedures.operator import Operator
 from hil.setup.rig import load_rig
 from tests import reference
 from tests.hil.test_harmonic_tests import achieved_damping

@@ -91,7 +91,7 @@ def test_a_stall_is_counted_and_never_makes_the_table_jump(tmp_path, device, kin
     run = run_beside(emulator, make_rig(**ni.WIRED), SHORT, tmp_path, {2100: lambda: emulator.stall(0.1)})
     assert (run.status, run.events_of("end")[0]["timing"]["missed"]) == ("completed", 1)
     assert run["lost_time"].sum() == approx(0.1, abs=0.01)
-    assert np.abs(np.diff(table_sent(emulator))).max() * 250 < 1.05 * 0.03 * 2.93
+    assert np.abs(np.diff(table_sent(emulator))).max() * 250 < 1.21 * 0.03 * 2.93  # It catches up a fifth faster.
     assert replay(run).identical
 
 
@@ -150,7 +150,10 @@ def test_a_table_left_off_centre_is_brought_home_smoothly(tmp_path, device):
 
     start = emulator.start_task
     emulator.start_task = lambda task: (start(task), emulator.rig and not left and leave_off_centre())
-    assert run_beside(emulator, make_rig(**ni.WIRED), make_test(duration_s=3), tmp_path).status == "completed"
+    assert (
+        run_beside(emulator, make_rig(**ni.WIRED), make_test(duration_s=3), tmp_path, take_over=True).status
+        == "completed"
+    )
     assert table_sent(emulator)[0] == approx(0.05, abs=1e-4)
     assert np.abs(np.diff(table_sent(emulator))).max() * 250 < 0.13
 
@@ -179,8 +182,8 @@ def test_a_wrong_setting_gets_its_remedy_before_anything_moves(tmp_path, device,
 def test_check_lists_and_reads_without_writing(device):
     emulator = device()
     assert attached()["ni_devices"][0]["outputs"] == ["Dev1/ao0", "Dev1/ao1", "Dev1/ao2"]
-    level = listen(make_rig(**ni.GUARDED), 0.1)["devices"][1]
-    assert (level["reading"], level["noise"]) == approx((0.002, 0.0005), rel=0.2)
+    level = listen(make_rig(**ni.GUARDED), 0.1).devices[1]
+    assert (level.reading, level.noise) == approx((0.002, 0.0005), rel=0.2)
     assert not emulator.written and not emulator.enabled
     emulator.reserved = True
     with pytest.raises(InputError, match="reserved by another program"):

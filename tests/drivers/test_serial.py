@@ -2,12 +2,12 @@
 
 import math
 import os
-import time
 from contextlib import closing
 
 import pytest
 from pytest import approx
 
+from drivers.readings import Outputs
 from drivers.serial import dynamixel, optoncdt, port
 from drivers.serial.text import LineParser
 from drivers.station import Station
@@ -16,7 +16,7 @@ from tests.drivers.test_ni import figures
 from tests.emulators import ni
 from tests.emulators.bench import run_beside
 from tests.emulators.serial_devices import Laser, Lines, Servo, laser_bytes, servo_crc, servo_settings
-from tests.lab import make_rig, make_test, record
+from tests.lab import eventually, make_rig, make_test, record
 
 PACKETS = [
     ("FF FF FD 00 01 03 00 01 19 4E", 0x01, ""),
@@ -77,17 +77,13 @@ def opened(**tables):
     return closing(Station(make_rig(**tables), 250, only=list(tables)))
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return True
+def value_of(station):
+    return getattr(station.read(), station.roles[0])
 
 
 def fault_of(station):
-    eventually(lambda: math.isnan(station.read()[0]))
-    return station.fault
+    eventually(lambda: math.isnan(value_of(station)))
+    return station.failures[0].reason
 
 
 def test_the_laser_is_set_up_read_and_its_error_codes_are_faults():
@@ -101,7 +97,7 @@ def test_the_laser_is_set_up_read_and_its_error_codes_are_faults():
             b"OUTADD_RS422 NONE",
             b"OUTPUT RS422",
         ]
-        assert station.read() == approx([0.1 - 0.25], abs=1e-5)
+        assert value_of(station) == approx(0.1 - 0.25, abs=1e-5)
         laser.error_code = 262076
         assert "no peak" in fault_of(station)
 
@@ -119,7 +115,7 @@ def test_a_text_sensor_fails_closed(mishap, reason):
     with Lines(lambda: b"R0480\r", b"boot\xff\r") as sensor:
         settings = {"driver": "text", "port": sensor.url, "prefix": "R", "scale_m": -0.001, "valid": [300, 4999]}
         with opened(level=settings) as station:
-            assert station.read() == [-0.48]
+            assert value_of(station) == -0.48
             mishap(sensor)
             assert reason in fault_of(station)
 
@@ -129,8 +125,8 @@ def test_the_servo_is_set_up_moved_and_left_holding_its_last_goal():
     with Servo(lambda: position[-1], position.append) as servo:
         with opened(valve=servo_settings(servo)) as station:
             assert (servo.table[11], servo.table[64], servo.table[98]) == (3, 1, 50)
-            station.write([0.75])
-            assert eventually(lambda: station.read() == [0.75])
+            station.write(Outputs(valve=0.75))
+            assert eventually(lambda: value_of(station) == 0.75)
             servo.alert = 0x80
             assert "hardware alert" in fault_of(station)
         assert (servo.table[98], position[-1]) == (0, 0.75)
@@ -139,8 +135,8 @@ def test_the_servo_is_set_up_moved_and_left_holding_its_last_goal():
 def test_a_silent_servo_holds_up_no_call():
     with Servo(lambda: 0.5, print) as servo, opened(valve=servo_settings(servo)) as station:
         servo.silent = True
-        station.write([0.6])
-        assert station.read() == [0.5] and not station.fault  # Both returned before the exchange gave up.
+        station.write(Outputs(valve=0.6))
+        assert value_of(station) == 0.5 and not station.failures  # Both returned before the exchange gave up.
         assert "valve" in fault_of(station)
 
 

@@ -68,7 +68,8 @@ class NiEmulator:
 
     driver_version = SimpleNamespace(major_version=24, minor_version=5, update_version=0)
 
-    def __init__(self, truth, kind="pcie", *, virtual=True, log=None):
+    def __init__(self, truth, kind="pcie", *, virtual=True, log=None, held=dict):
+        self._held = held
         self._truth, self.kind, self.virtual, self._log = truth, kind, virtual, log
         self.tasks, self.written, self.on_read = [], [], lambda: None
         self.rig, self.rate, self.samples, self._due, self._started = None, 1.0, 0, 0, 0.0
@@ -181,6 +182,10 @@ class NiEmulator:
             self.rig = SimulatedRig(self._truth, self.rate)
             roles = ("table", "level", "valve", "force", "acceleration", "frame", "vertical")
             self.signals = {role: self.rig.device(role) for role in roles}
+            if held := self._held():
+                self._drive(held)
+                for _ in range(int(self.rate)):
+                    self.rig.commit()
             self.samples, self._due, self._started = 0, 0, time.perf_counter()
             self._fed_at = self._fed_at and self.clock()
 
@@ -246,10 +251,13 @@ class NiEmulator:
         if not all(low <= v <= high for v, (low, high) in zip(volts.values(), task.ranges, strict=True)):
             self._fail(-200561, errors.DaqWriteError)
         self.written.append(volts) if self._log is None else self._log(volts)
+        self._drive(volts)
+        return count
+
+    def _drive(self, volts):
         for channel, value in volts.items() if self.signals else ():
             role = {"0": "table", "1": "valve", "2": "vertical"}[channel[-1]]
             self.signals[role].write((value - 2) / 8 if role == "valve" else value * M_PER_V)
-        return count
 
     def read_digital_lines(self, task, count, timeout, fill_mode, array):
         array[:] = self.released

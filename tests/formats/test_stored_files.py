@@ -12,6 +12,7 @@ from formats.export import export_csv, export_matlab
 from formats.reader import read_table
 from formats.run_file import read_run
 from hil.procedures.campaign import load_campaign
+from hil.review.replay import replay
 from hil.setup.definition import load_test
 from hil.setup.plan import make_plan, plan_of
 from hil.setup.rig import load_rig
@@ -70,3 +71,7 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     )
     with pytest.raises(InputError, match=r"format_version.*Upgrade"):
         load_test(test)
+
+
+def test_a_version_1_run_replays():
+    assert replay(read_run(VERSION_1 / "run.tdms")).identical

@@ -14,6 +14,7 @@ from pytest import approx
 
 from formats.run_file import read_run, runs_in
 from gui import widgets
+from gui.dialogs import choose_file
 from gui.window import Window
 from hil import examples
 from hil.setup.rig import load_rig
@@ -66,7 +67,7 @@ class User:
 
     def answer(self, button):
         """Click it in the next question that comes up."""
-        box = QApplication.activeModalWidget()
+        box = next((box for box in self.window.findChildren(QMessageBox) if box.isVisible()), None)
         self.qtbot.mouseClick(box.button(button), LEFT) if box else QTimer.singleShot(20, lambda: self.answer(button))
 
     def start(self, seconds=1.0):
@@ -304,3 +305,34 @@ def test_killing_the_window_brings_the_table_to_rest(tmp_path):
     run = read_run(path)
     assert run.status == "aborted" and "front end is dead" in run.reason
     assert_within_limits_and_at_rest(run["table_command"], 100)
+
+
+def test_stop_disarms_works_under_a_dialog_and_stays_on_a_small_screen(user):
+    window = user.window
+    user.click(window.bar.arm_button)
+    user.wait(window.bar.start_button.isEnabled)
+    user.click(window.bar.stop_button)
+    assert not window.bar.start_button.isEnabled() and "Disarmed" in window.banner.text()
+    window.resize(880, 440)  # 1366 by 768 at 150 %, less the frame and the task bar.
+    user.start(0.2)
+    assert window.width() == 880 and window.rect().contains(window.bar.stop_button.geometry())
+    user.type(window.run.adjust.amplitude, "6,5\t")
+    assert window.run.adjust.amplitude.value() == 6.5
+    seen = []
+
+    def press_stop():
+        seen.append((QApplication.activeModalWidget(), window.tabs.isEnabled()))
+        user.click(window.bar.stop_button)
+
+    QTimer.singleShot(100, press_stop)
+    assert choose_file(window, "A file", user.folder) is None
+    assert seen == [(None, False)] and user.last_run().reason == "stopped by the operator"
+
+
+def test_opening_a_test_runs_none_of_its_code_and_a_comma_is_a_decimal_mark(user):
+    (user.folder / "law.py").write_text("open('ran', 'w').close()")
+    editor = user.window.setup.test
+    editor.open(write_toml(user.folder / "t.toml", {"excitation": {}, "valve": {"law": "law.py:Law"}}))
+    user.type(editor.form.fields["excitation.amplitude_m"], "0,025")
+    user.idle()
+    assert editor.settings.excitation.amplitude_m == 0.025 and not (user.folder / "ran").exists()

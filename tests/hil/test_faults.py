@@ -11,7 +11,7 @@ from drivers.interface import DeviceFault
 from drivers.simulated.rig import SimulatedRig
 from formats import run_file
 from hil.loop import runner
-from hil.procedures.running import Operator
+from hil.procedures.operator import Operator
 from hil.review.replay import replay
 from tests.lab import assert_no_gap, assert_within_limits_and_at_rest, make_rig, make_test, record
 
@@ -42,7 +42,7 @@ def sent(monkeypatch):
 
 
 def assert_made_safe(run, sent, reason):
-    assert reason in run.reason and run.events_of("stop")[0]["reason"] == run.reason
+    assert reason in run.reason and run.reason.startswith(run.events_of("stop")[0]["reason"])
     assert run["time"][-1] < 20
     assert_within_limits_and_at_rest(sent["table"], 250)
     assert sent["valve"][-100:] == [0.95] * 100

@@ -7,7 +7,8 @@ from pytest import approx
 
 from hil import examples
 from hil.control.estimator import LiquidObserver, VelocityEnvelope
-from hil.procedures.running import Operator, run_test
+from hil.procedures.operator import Operator
+from hil.procedures.running import run_test
 from hil.review.analysis import measured_damping, steady_state
 from hil.review.replay import replay
 from hil.review.theory import measured_response

@@ -11,7 +11,7 @@ from formats.table import ReadOptions
 from hil.prediction.forecast import require_safe
 from hil.procedures.comparison import compare_laws
 from hil.procedures.correction import run_corrected
-from hil.procedures.running import Operator
+from hil.procedures.operator import Operator
 from hil.review.analysis import active_samples, run_tracking
 from hil.review.evaluation import evaluate
 from hil.review.replay import replay
@@ -154,3 +154,24 @@ def test_the_frame_is_fitted_from_its_decay(tmp_path, measures):
         approx(1.0, rel=0.001),
         approx(0.015, rel=0.05),
     )
+
+
+@pytest.mark.parametrize(("offset", "spike", "high_hz"), [(0.5, 0, 20), (0, 6.0, 20), (0, 0, 2)])
+def test_a_record_is_never_played_harder_than_it_is(tmp_path, offset, spike, high_hz):
+    time = np.arange(4000) / 200
+    bell = np.sin(np.pi * time / 20) ** 2
+    values = bell * (0.2 * np.sin(math.tau * time) + 0.4 * np.sin(math.tau * 9 * time)) + offset
+    values[1000] += spike
+    np.savetxt(tmp_path / "a.csv", np.c_[time, values], delimiter=",", header="t,a (m/s2)", comments="")
+    test = make_test(kind="record", file=str(tmp_path / "a.csv"), low_hz=0.4, high_hz=high_hz)
+    plain = make_plan(make_rig(), test)
+    assert np.abs(plain.waveforms["target"]).max() == approx(0.2 / math.tau**2, rel=0.04) and plain.record_factor == 1
+    scaled = make_plan(make_rig(), test.changed(excitation=test.excitation.changed(peak_g=0.05)))
+    assert scaled.waveforms["target"] == approx(scaled.record_factor * plain.waveforms["target"], abs=1e-12)
+    assert "keeps only" in require_safe(scaled).warnings[0]
+
+
+def test_the_reported_offset_does_not_double_the_stroke(data):
+    for name in ("control", "offset"):
+        plan = make_plan(make_rig(), make_test(kind="record", file=str(data / f"reported/quake_{name}.csv")))
+        assert np.abs(plan.waveforms["target"]).max() == approx(0.0053, abs=1e-4)

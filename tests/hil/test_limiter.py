@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from hil.control.limiter import Limiter, come_to_rest
+from hil.control.limiter import Limiter, braking, homing
 from tests.lab import assert_within_limits_and_at_rest
 
 WILD = [math.nan, math.inf, -math.inf, 1e300, -1e5, 0.0, 5e-324]
@@ -21,7 +21,8 @@ def test_no_input_yields_a_command_past_a_limit_and_every_stop_ends_at_rest(seed
     while len(commands) < 1500:
         held, jitter = rng.choice([rng.choice(WILD), rng.uniform(-3, 3) * limits[0]]), rng.choice((0, 0, 1e-4, 1))
         commands += [limiter(held + jitter * rng.gauss(0, 1)) for _ in range(rng.choice((1, 1, 3, 200)))]
-    commands += [limiter(value) for value in come_to_rest(limiter)] + [limiter(0.0) for _ in range(rate)]
+    commands += [limiter(value) for value in braking(limiter, hard=seed % 2)]
+    commands += [limiter(value) for value in homing(limiter, commands[-1])] + [limiter(0.0) for _ in range(rate)]
     assert_within_limits_and_at_rest(commands, rate, limits)
     assert commands[-1] == 0
 

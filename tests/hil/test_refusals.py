@@ -4,7 +4,8 @@ import pytest
 
 from hil.prediction.forecast import require_safe
 from hil.procedures.check import small_move
-from hil.procedures.running import Operator, run_test
+from hil.procedures.operator import Operator
+from hil.procedures.running import run_test
 from hil.setup.definition import load_test
 from hil.setup.plan import make_plan
 from hil.setup.rig import load_rig

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from hil.procedures.running import Operator
+from hil.procedures.operator import Operator
 from reports.run import export_run, run_page
 from tests.lab import make_rig, make_test, record
 

@@ -8,7 +8,7 @@ from pytest import approx
 import tlcd_lab
 from formats.log import log_file
 from physics.errors import Setting
-from tests.lab import finish, start
+from tests.lab import finish, start, write_toml
 from tlcd_lab.cli import main
 
 
@@ -151,3 +151,26 @@ def test_each_front_end_words_a_setting_in_its_own_way(command, tmp_path):
         tlcd_lab.load_record("a.txt", unit="g")
     assert refusal.value.settings == [Setting.DT_S]
     assert "with --dt" in log_file().read_text("utf-8")
+
+
+def test_only_a_command_to_run_it_loads_a_labs_code(command, tmp_path):
+    law = tmp_path / "law.py"
+    law.write_text("open('ran', 'w').close()\ndef Law(context):\n    return lambda state: 10\n")
+    write_toml(tmp_path / "own.toml", {"excitation": {"duration_s": 2}, "valve": {"law": "law.py:Law"}})
+    command("run rig.toml own.toml --dry-run")
+    assert not (tmp_path / "ran").exists()
+    path = command("run rig.toml own.toml --fast")["run_file"]
+    assert f"note: this runs the Python code in {law}" in log_file().read_text("utf-8")
+    assert command(f"replay {path}")["changed_code"] == []
+    law.write_text(law.read_text() + "# edited\n")
+    assert "has changed since" in command(f"replay {path}")["changed_code"][0]
+
+
+def test_status_2_never_comes_after_movement(command, tmp_path):
+    result = command("calibrate rig rig.toml --fast --out found --figures bmp", status=1)
+    assert "had moved" in result["error"] and list((tmp_path / "found").glob("*.tdms"))
+
+
+def test_a_flag_takes_a_decimal_comma_unless_that_is_ambiguous(command):
+    assert command("record synthetic --peak-g 0,5")["channels"][0]["peak_m_s2"] == approx(4.905)
+    command("record synthetic --peak-g 1,500", status=2)

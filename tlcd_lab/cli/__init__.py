@@ -1,11 +1,16 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import typer
 
 from tlcd_lab.cli import calibrating, predicting, reviewing, testing
-from tlcd_lab.cli.output import Emitted, emit_error, register
+from tlcd_lab.cli.output import Invocation, emit_error, register
 
 _SETTINGS = {
     "no_args_is_help": True,
@@ -38,14 +43,53 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _read_numbers_as_typed(command: Any) -> None:
+    for parameter in command.params:
+        if parameter.type.name == "float":
+            parameter.type = _typed(type(parameter.type))()
+    for inner in getattr(command, "commands", {}).values():
+        _read_numbers_as_typed(inner)
+
+
+def _typed(plain: Any) -> Any:
+    class Typed(plain):
+        def convert(self, value: Any, *context: Any, **named: Any) -> Any:
+            from formats.cells import typed_number
+
+            number = typed_number(value) if isinstance(value, str) and "," in value else None
+            return super().convert(value if number is None else number, *context, **named)
+
+    return Typed
+
+
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    """Between the tests of a series too, a signal ends the command with its result and status 3."""
+
+    def interrupt(number: int, _: object) -> None:
+        raise KeyboardInterrupt(f"stopped by {signal.Signals(number).name}")
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGQUIT", "SIGBREAK") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, interrupt) for number in numbers if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows pipe may have no η.
             stream.reconfigure(errors="backslashreplace")
-    Emitted.already = False
+    Invocation.has_emitted = False
     try:
-        build_app()(prog_name="tlcd-lab")
+        command = typer.main.get_command(build_app())
+        _read_numbers_as_typed(command)
+        with _signals_as_interrupts():
+            command(prog_name="tlcd-lab")
     except SystemExit as leaving:
-        if leaving.code and "--json" in sys.argv and not Emitted.already:
+        if leaving.code and "--json" in sys.argv and not Invocation.has_emitted:
             emit_error("the command line is not valid; see standard error")
         raise

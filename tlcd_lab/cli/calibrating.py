@@ -86,6 +86,7 @@ def rig(
     out: o.Out = Path("calibration"),
     fast: o.Fast = False,
     yes: o.Yes = False,
+    take_over: o.TakeOver = False,
     figures: o.Figures = "",
     apply: Annotated[bool, Option("--apply", help="Name the new calibration in the rig file.")] = False,
 ) -> Result:
@@ -97,7 +98,7 @@ def rig(
 
     loaded = load_rig(rig_file)
     what = "bursts of up to 60 % of its limits, for three to four minutes"
-    with o.operating(loaded, yes, what) as (operator, bar):
+    with o.operating(loaded, what, yes=yes, take_over=take_over) as (operator, bar):
         result = calibrate_rig(loaded, out, fast=fast, operator=operator, announce=bar.describe)
     if apply:
         apply_to_rig(rig_file, result.calibration_file)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from physics.errors import InputError
-from tlcd_lab.cli.output import Bar, Result, progress_bar
+from tlcd_lab.cli.output import Bar, Invocation, Result, progress_bar, say
 
 if TYPE_CHECKING:
-    from hil.procedures.running import Operator
+    from hil.procedures.operator import Operator
+    from hil.setup.plan import Plan
     from hil.setup.rig import Rig
     from reports.page import Page
 
@@ -25,6 +26,10 @@ ReportOut = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a 
 Figures = Annotated[str, Option(metavar="pdf,svg,png", help="With the report, also save its figures in these formats.")]
 Fast = Annotated[bool, Option("--fast", help="Run a simulated rig on virtual time.")]
 Yes = Annotated[bool, Option("--yes", help="Confirm that real hardware may move.")]
+
+TakeOver = Annotated[
+    bool, Option("--take-over", help="The table really stands where it reads, off centre. Bring it home from there.")
+]
 ColumnFlag = Annotated[str | None, Option(help="The column, by name or number.")]
 Channel = Annotated[str | None, Option(help="The record's channel, by name or number.")]
 UnitFlag = Annotated[str | None, Option(help="The unit, where the file states none.")]
@@ -50,19 +55,34 @@ def saved(page: "Page", wanted: Path, figures: str = "") -> Result:
 
 
 @contextmanager
-def operating(rig: "Rig | None", yes: bool, what: str) -> Iterator[tuple["Operator", Bar]]:
+def operating(
+    subject: "Rig | Plan | None", what: str, *, yes: bool = False, take_over: bool = False
+) -> Iterator[tuple["Operator", Bar]]:
     """An operator at this terminal, who has been asked before real hardware moves."""
-    from hil.procedures.running import Operator
+    from hil.procedures.operator import Operator, notices
+    from hil.setup.plan import Plan
 
+    rig = subject.rig if isinstance(subject, Plan) else subject
+    if rig:
+        rig.require_stated_level()
+        for notice in notices(rig, subject.own_code() if isinstance(subject, Plan) else rig.own_drivers()):
+            say(f"note: {notice}")
+    is_real = rig is not None and not rig.is_simulated
+    at_terminal = sys.stdin is not None and sys.stdin.isatty()
     with progress_bar() as bar:
-        at_terminal = sys.stdin is not None and sys.stdin.isatty()
-        if rig and not rig.is_simulated and not yes and at_terminal:
+        if is_real and not yes and at_terminal:
             if not bar.confirm(
                 f"REAL HARDWARE will move: {what}. Is the table clear, and the emergency stop in reach?"
             ):
                 raise InputError("not confirmed, so nothing has moved")
             yes = True
-        operator = Operator(confirmed=yes, watch=lambda update: bar.advance(update.progress, update.time_left_s))
-        if at_terminal or (rig and not rig.is_simulated):
+        operator = Operator(
+            confirmed=yes,
+            watch=lambda update: bar.advance(update.progress, update.time_left_s),
+            take_over=take_over,
+            pass_on_signals=False,
+        )
+        if at_terminal or is_real:
             operator.ask = lambda instruction: bar.confirm(f"{instruction}. Ready?")
+        Invocation.operators.append(operator)
         yield operator, bar

@@ -11,13 +11,16 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import typer
 
 from formats.labels import label, shown
 from formats.log import log_file, start_log
 from physics.errors import InputError, Setting, worded
+
+if TYPE_CHECKING:
+    from hil.procedures.operator import Operator
 
 Result = dict[str, Any]
 BAD_INPUT, ABORTED, FAILED = 2, 3, 1
@@ -37,10 +40,12 @@ def with_flags(message: object) -> str:
     return worded(message, lambda setting: _FLAGS.get(setting, "--" + setting.value.replace("_", "-")))
 
 
-class Emitted:
-    """Whether a JSON object has gone out, so that a usage error does not add a second."""
+class Invocation:
+    """What has happened within this one command."""
 
-    already = False
+    has_emitted = False
+    """Whether a JSON object has gone out, so that a usage error does not add a second."""
+    operators: ClassVar[list["Operator"]] = []
 
 
 def _plain(value: Any) -> Any:
@@ -56,7 +61,7 @@ def _plain(value: Any) -> Any:
 
 
 def _emit(result: Result) -> None:
-    Emitted.already = True
+    Invocation.has_emitted = True
     print(json.dumps(_plain(result), indent=1))
 
 
@@ -104,20 +109,24 @@ def _table(records: list[Result]) -> list[str]:
 def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple[Result, int]:
     from importlib.metadata import version
 
+    Invocation.operators.clear()
     start_log()
     _log.info("tlcd-lab %s, Python %s on %s: %s", version("tlcd-lab"), sys.version, sys.platform, sys.argv[1:])
     try:
         with redirect_stdout(sys.stderr):  # A lab's own class may print.
             result = command(**arguments)
     except InputError as error:
+        if any(operator.has_moved for operator in Invocation.operators):  # Status 2 promises that nothing moved.
+            return {"error": f"{with_flags(error)}. The rig had moved before this, and its runs are saved"}, FAILED
         return {"error": with_flags(error)}, BAD_INPUT
-    except (KeyboardInterrupt, typer.Abort):
-        return {"status": "aborted", "reason": "stopped by Ctrl-C"}, ABORTED
+    except (KeyboardInterrupt, typer.Abort) as error:
+        return {"status": "aborted", "reason": str(error) or "stopped by Ctrl-C"}, ABORTED
     except Exception as error:
         from hil.procedures.running import Aborted
 
         if isinstance(error, Aborted):
-            return {"status": "aborted", "reason": str(error), "run_file": error.result.run_file}, ABORTED
+            keys = ("status", "reason", "advice", "run_file", "warnings")
+            return {key: getattr(error.result, key) for key in keys}, ABORTED
         _log.exception("unexpected failure")
         if os.environ.get("TLCD_LAB_DEBUG"):
             raise
@@ -138,14 +147,13 @@ def register(app: typer.Typer, *commands: Callable[..., Result]) -> None:
                 say(f"warning: {warning}")
             if status:
                 say(f"error: {result['error']}" if "error" in result else f"aborted: {result['reason']}")
-            if status == ABORTED:
-                from hil.advice import advice
-
-                say(advice(result["reason"]))
+            if result.get("advice"):
+                result["advice"] = with_flags(result["advice"])
+                say(result["advice"])
             if as_json:
                 _emit(result)
             else:
-                for line in _lines({key: value for key, value in result.items() if key != "error"}):
+                for line in _lines({key: value for key, value in result.items() if key not in ("error", "advice")}):
                     print(line)
             raise typer.Exit(status)
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from physics.errors import InputError
 from tlcd_lab.cli import options as o
-from tlcd_lab.cli.output import Result, progress_bar
+from tlcd_lab.cli.output import Result, progress_bar, say
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model file.")]
 RecordFile = Annotated[Path | None, Option("--record", metavar="FILE", help="A ground motion, or `synthetic`.")]
@@ -79,9 +79,12 @@ def simulate(
     from design import simulation
     from design.frequency_response import FrequencyResponse, SineLoad, frequency_response
     from design.model import load_model
+    from drivers.custom.plugin import notice
     from formats.ground_motion import load_record
 
     loaded = load_model(model)
+    for name in loaded.own_laws() if file else ():
+        say(f"note: {notice(name)}")
     if sum(load is not None for load in (file, base_m_s2, force_n)) != 1:
         raise InputError("give one load: --record FILE, --base-m-s2 or --force-n")
     result: simulation.Simulation | FrequencyResponse

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from tlcd_lab.cli.options import DataFile, Dt, Figures, RunFile, TimeColumn, TimeUnit, listed, saved
-from tlcd_lab.cli.output import Result
+from tlcd_lab.cli.output import Result, say
 
 Beside = Annotated[Path | None, Option("--out", help="A folder, or a file's name. By default, beside the run.")]
 
@@ -38,11 +38,20 @@ def export(
 
 def replay(run: RunFile) -> Result:
     """Feed a run's readings through the controller, and compare its commands."""
+    from drivers.custom.plugin import notice
     from formats.run_file import read_run
     from hil.review import replay as replaying
 
-    result = replaying.replay(read_run(run))
-    return {**vars(result), **({} if result.identical else {"error": "the commands differ from those recorded"})}
+    recording = read_run(run)
+    laws = replaying.own_laws(recording)
+    changed = [
+        f"{law.name} has changed since this run was recorded: its hash differs" for law in laws if law.has_changed
+    ]
+    for line in [*(f"warning: {text}" for text in changed), *(f"note: {notice(law.name)}" for law in laws)]:
+        say(line)
+    result = replaying.replay(recording)
+    outcome = {} if result.identical else {"error": "the commands differ from those recorded"}
+    return {**vars(result), "changed_code": changed, **outcome}
 
 
 def tracking(

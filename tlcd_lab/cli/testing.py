@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from physics.errors import InputError
-from tlcd_lab.cli.options import Fast, Figures, Out, RigFile, TestFile, Yes, operating, saved
+from tlcd_lab.cli.options import Fast, Figures, Out, RigFile, TakeOver, TestFile, Yes, operating, saved
 from tlcd_lab.cli.output import Result, say
 
 
@@ -14,7 +14,7 @@ def demo(out: Out = Path("demo")) -> Result:
     """Test and calibrate a simulated damper, and write a report."""
     from reports.demo import run_demo
 
-    with operating(None, False, "") as (operator, bar):
+    with operating(None, "") as (operator, bar):
         result = run_demo(out, operator, bar.describe)
     fitted = {"natural_frequency_rad_s": result.fit.natural_frequency_rad_s, "head_loss": result.fit.head_loss}
     return {"run_files": result.run_files, **fitted, "damping_ratio": result.damping, "report": result.report}
@@ -50,27 +50,32 @@ def check(
     out: Out = Path("runs"),
     fast: Fast = False,
     yes: Yes = False,
+    take_over: TakeOver = False,
 ) -> Result:
     """List devices, open the rig's, and show their readings and the loop's timing."""
+    from drivers.custom.plugin import notice
     from hil.procedures.check import attached, listen, small_move
     from hil.setup.rig import load_rig
 
     loaded, result = rig and load_rig(rig), attached()
     if not loaded:
         return result
+    for name in loaded.own_drivers():
+        say(f"note: {notice(name)}")
     try:
-        result |= listen(loaded)
+        result |= vars(listen(loaded))
     except InputError as error:
         present = [device["name"] for device in result["ni_devices"]] + [
             port["port"] for port in result["serial_ports"]
         ]
         raise InputError(f"{error}\nPresent: {', '.join(present) or 'no NI device and no serial port'}") from None
     if move:
-        with operating(loaded, yes, "5 mm or less, for about 15 s") as (operator, _):
+        with operating(loaded, "5 mm or less, for about 15 s", yes=yes, take_over=take_over) as (operator, _):
             result["move"] = moved = small_move(loaded, out, operator, fast=fast)
         result |= {
             "status": moved.pop("status"),
             "reason": moved.pop("reason"),
+            "advice": moved.pop("advice"),
             "warnings": result["warnings"] + moved["findings"],
         }
     return result
@@ -82,6 +87,7 @@ def run(
     out: Out = Path("runs"),
     fast: Fast = False,
     yes: Yes = False,
+    take_over: TakeOver = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Only predict the test, and hold it against the limits.")
     ] = False,
@@ -105,8 +111,8 @@ def run(
     if dry_run:
         return expected
     what = f"up to {1000 * expected['peaks']['table_stroke_m']:.0f} mm, for about {expected['duration_s']:.0f} s"
-    extra = {key: value for key, value in expected.items() if key.startswith("largest")}
-    with operating(plan.rig, yes, what) as (operator, bar):
+    extra = {key: value for key, value in expected.items() if key.startswith(("largest", "record"))}
+    with operating(plan, what, yes=yes, take_over=take_over) as (operator, bar):
         bar.describe(plan.test.name)
         if correct or correct_from:
             passes = run_corrected(
@@ -129,6 +135,7 @@ def campaign(
     out: Out = Path("campaign"),
     fast: Fast = False,
     yes: Yes = False,
+    take_over: TakeOver = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only check the tests, and give the table time.")] = False,
 ) -> Result:
     """Run a matrix of tests. Run it again to resume."""
@@ -139,11 +146,16 @@ def campaign(
     loaded, wanted = load_rig(rig), campaigns.load_campaign(matrix)
     entries = campaigns.queue(loaded, wanted, out)
     to_do, seconds = sum(entry.run_file is None for entry in entries), campaigns.table_time_s(entries, wanted)
-    result = {"tests": len(entries), "already_done": len(entries) - to_do, "table_time_s": seconds}
+    result = {
+        "tests": len(entries),
+        "already_done": len(entries) - to_do,
+        "table_time_s": seconds,
+        "warnings": campaigns.rig_edits(loaded, entries),
+    }
     if dry_run:
         return result
     say(what := f"{to_do} of {len(entries)} tests to do, in about {seconds / 60:.1f} minutes of table time")
-    with operating(loaded, yes, what) as (operator, bar):
+    with operating(loaded, what, yes=yes, take_over=take_over) as (operator, bar):
         campaigns.run_campaign(
             entries,
             out,
@@ -161,6 +173,7 @@ def compare(
     out: Out = Path("comparison"),
     fast: Fast = False,
     yes: Yes = False,
+    take_over: TakeOver = False,
     figures: Figures = "",
 ) -> Result:
     """Run a hybrid test with the best fixed orifice and with each valve law."""
@@ -170,7 +183,7 @@ def compare(
     from reports.series import comparison_page
 
     loaded, hybrid = load_rig(rig), load_test(test)
-    with operating(loaded, yes, "five hybrid tests") as (operator, bar):
+    with operating(loaded, "five hybrid tests", yes=yes, take_over=take_over) as (operator, bar):
         bar.describe("five hybrid tests")
         result = compare_laws(loaded, hybrid, out, operator, fast=fast)
     return {

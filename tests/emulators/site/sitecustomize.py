@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 
 from hil.setup.rig import load_rig
 from tests.emulators.ni import NiEmulator
@@ -13,4 +14,11 @@ def _log(volts):
             file.write(json.dumps(volts) + "\n")
 
 
-NiEmulator(load_rig(os.environ["EMULATED_NI_TRUTH"]), virtual=False, log=_log).install()
+def _held():
+    """An analog output keeps its last value from one process to the next."""
+    path = Path(os.environ["EMULATED_NI_LOG"])
+    lines = path.read_text().split("\n")[:-1] if path.is_file() else []
+    return {channel: volts for line in lines for channel, volts in json.loads(line).items()}
+
+
+NiEmulator(load_rig(os.environ["EMULATED_NI_TRUTH"]), virtual=False, log=_log, held=_held).install()
