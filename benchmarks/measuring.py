@@ -29,7 +29,7 @@ def watch_memory(process, every_s=1.0):
         with suppress(psutil.Error):
             root = psutil.Process(process.pid)
             for each in (root, *root.children()):
-                role = each.cmdline()[4] if "tlcd_lab._worker" in each.cmdline() else "front end"
+                role = each.cmdline()[6] if "tlcd_lab._worker" in each.cmdline() else "front end"
                 samples.setdefault(role, []).append(each.memory_info().rss / 2**20)
         time.sleep(every_s)
     return {

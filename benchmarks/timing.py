@@ -12,7 +12,8 @@ import time
 from pathlib import Path
 
 from benchmarks.measuring import show, timed
-from hil.loop.pacing import Deadlines, Timing, ask_for_priority
+from hil.loop.pacing import Deadlines, Timing
+from hil.loop.system import ask_for_priority
 from hil.procedures.running import run_test
 from tests import reference
 from tests.emulators import ni

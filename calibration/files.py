@@ -25,7 +25,9 @@ def calibrate_decay(*files: Path | str, from_s: float | None = None, to_s: float
     The options are the command's flags: `column`, `unit`, `dt_s`, `length_m` and so on.
     """
     reading, known = split_options(options)
-    return fit_decay([load_recording(Path(file), reading) for file in files], known, from_s, to_s)
+    return fit_decay(
+        [load_recording(Path(file), reading, from_s=from_s, to_s=to_s) for file in files], known, from_s, to_s
+    )
 
 
 def calibrate_forced(
@@ -38,7 +40,10 @@ def calibrate_forced(
     """Fit the level's response to the measured table motion. The options are as for `calibrate_decay`."""
     reading, known = split_options(options)
     return fit_forced(
-        [load_recording(Path(file), reading, table_column, forced=True) for file in files], known, from_s, to_s
+        [load_recording(Path(file), reading, table_column, forced=True, from_s=from_s, to_s=to_s) for file in files],
+        known,
+        from_s,
+        to_s,
     )
 
 

@@ -9,7 +9,7 @@ from formats.reader import read_table
 from formats.run_file import Run, is_run_file, read_run
 from formats.table import Column, ReadOptions, Table
 from formats.units import find_unit, unit_choices
-from hil.review.analysis import support_position, true_time
+from hil.review.analysis import support_position
 from hil.setup.plan import plan_of
 from hil.setup.rig import Rig
 from physics.errors import InputError, Setting
@@ -62,7 +62,7 @@ class Recording:
 
 
 def from_run(run: Run, column: str | None = None) -> Recording:
-    rig, time = plan_of(run).rig, true_time(run)
+    rig, time = plan_of(run).rig, run.true_time()
     table = Table(run.path, [Column(name, run.units[name], values) for name, values in run.channels.items()])
     level = table.column(column or "level", Setting.COLUMN)
     moving = np.flatnonzero(np.diff(run["table_command"]))
@@ -138,14 +138,21 @@ def column_choices(path: Path, reading: ReadOptions) -> ColumnChoices:
 
 
 def load_recording(
-    path: Path, reading: ReadOptions = ReadOptions(), table_column: str | None = None, *, forced: bool = False
+    path: Path,
+    reading: ReadOptions = ReadOptions(),
+    table_column: str | None = None,
+    *,
+    forced: bool = False,
+    from_s: float | None = None,
+    to_s: float | None = None,
 ) -> Recording:
+    """Of a run file, only the part between the two times is read."""
     if not is_run_file(path):
         return from_table(read_table(path, reading), reading, table_column, forced=forced)
-    run = read_run(path)
     if reading.unit and find_unit(reading.unit) != find_unit("m"):
         raise InputError(f"{path}: a run file is in metres, but {Setting.UNIT} says {reading.unit}")
-    recording = from_run(run, reading.column)
-    if table_column in (None, "table_position"):
-        return recording
-    raise InputError(f"{path}: a run file is fitted with its measured table motion. Leave out {Setting.TABLE_COLUMN}")
+    if table_column not in (None, "table_position"):
+        raise InputError(
+            f"{path}: a run file is fitted with its measured table motion. Leave out {Setting.TABLE_COLUMN}"
+        )
+    return from_run(read_run(path, from_s=from_s, to_s=to_s), reading.column)

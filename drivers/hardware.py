@@ -129,7 +129,7 @@ class Hardware(Document):
             )
         for axis, shaker in (("table", self.table), ("vertical", self.vertical)):
             if isinstance(shaker, NiTable):
-                reach = shaker.output_range_v * abs(shaker.output_m_per_v)
+                reach = (shaker.output_range_v or 10.0) * abs(shaker.output_m_per_v)
                 if self.limits.of(axis).stroke_m > reach * (1 + 1e-9):
                     raise ValueError(f"limits.{axis}_stroke_m: is past the {reach:g} m that the output can command")
         if self.vertical and self.vertical.kind != "position":

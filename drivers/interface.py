@@ -1,7 +1,8 @@
 """What the loop needs of a device."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from formats.settings import Section
@@ -41,12 +42,22 @@ class Device:
         """A running count, for a device that delivers at a rate of its own."""
         return None
 
+    def longest_gap_s(self) -> float | None:
+        """The longest time between two deliveries, for such a device."""
+        return None
+
 
 class Hub:
     """Hardware that several devices share, and that is read and written once a tick for all of them."""
 
     rate_hz: float | None = None
     """Set where the hub's own sample clock paces the loop."""
+
+    lead_ticks = 0
+    """A shaker's command leaves the hardware this many ticks after it is written."""
+    valve_delay_s = 0.0
+    """What the hardware adds between the liquid's motion and a command that answers it."""
+    warnings: Sequence[str] = ()
 
     def start(self) -> None:
         """Called once all its devices exist."""
@@ -66,6 +77,10 @@ class Hub:
 
     def close(self) -> None:
         """Release the hardware."""
+
+    def disable(self) -> bool:
+        """Switch the shaker's amplifier off, where the hardware can. Returns whether it did."""
+        return False
 
 
 class Driver(Section):
@@ -90,14 +105,23 @@ class Driver(Section):
 H = TypeVar("H", bound=Hub)
 
 
+class Purpose(Enum):
+    TEST = "test"
+    READ = "read"
+    """Nothing is written, and the amplifier stays off."""
+    RESCUE = "rescue"
+    """Outputs are written, and the amplifier is not switched on."""
+
+
 @dataclass
 class Hubs:
     """What a device may know as it opens, and the shared hardware that has been opened so far."""
 
     hardware: "Hardware"
     rate_hz: float
-    enable: bool
-    """False where the rig is opened only to be read or made safe, so that its amplifier stays off."""
+    purpose: Purpose
+    open_loop: Collection[str]
+    """The outputs whose commands do not answer the readings, and so may be queued ahead."""
     noise_seed: int
     opened: list[Hub] = field(default_factory=list)
 

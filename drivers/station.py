@@ -1,12 +1,12 @@
 """All of a rig's devices, opened together and then read and written as one."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from drivers.hardware import Hardware
-from drivers.interface import Device, DeviceFault, Driver, Hub, Hubs
+from drivers.interface import Device, DeviceFault, Driver, Hub, Hubs, Purpose
 from drivers.readings import ROLES, Outputs, Readings
 
 _EXTRA = slice(len(ROLES), None)
@@ -26,6 +26,16 @@ class Failure:
         return f"{self.device}: device lost: {type(self.error).__name__}: {self.error}"
 
 
+@dataclass(frozen=True)
+class StationTiming:
+    """What a controller must know of how its devices keep time. See `Hub`."""
+
+    rate_hz: float
+    free_running: bool
+    lead_ticks: int = 0
+    valve_delay_s: float = 0.0
+
+
 class _Reader(NamedTuple):
     role: str
     place: int
@@ -36,7 +46,7 @@ class _Reader(NamedTuple):
 class Station:
     """`read` and `write` never raise. A failure joins `failures`, reads as NaN, and leaves the other devices working.
 
-    `enable` is false where the rig is opened only to be read or made safe, so that its amplifier stays off.
+    `open_loop` names the outputs whose commands may be queued ahead.
     `only` names the devices to open, where not all are wanted. `opening` hears of each physical device before it is
     opened, and then of "". `noise_seed` varies a simulated rig's noise.
     """
@@ -46,7 +56,8 @@ class Station:
         hardware: Hardware,
         rate_hz: float,
         *,
-        enable: bool = True,
+        purpose: Purpose = Purpose.TEST,
+        open_loop: Collection[str] = (),
         only: Sequence[str] = (),
         noise_seed: int = 0,
         opening: Callable[[str], None] = lambda _: None,
@@ -60,7 +71,7 @@ class Station:
         """True where the rig moves on in real time, also while a tick is late."""
         self._clock: Hub | None = None
         self._hubs: list[Hub] = []
-        hubs = Hubs(hardware, rate_hz, enable, noise_seed, self._hubs)
+        hubs = Hubs(hardware, rate_hz, purpose, open_loop, noise_seed, self._hubs)
         try:
             # The physical devices first, since the simulated ones must run at whatever rate their clock really gives.
             self._open({role: device for role, device in wanted.items() if device.is_physical}, hubs, opening)
@@ -86,6 +97,19 @@ class Station:
             if hub.rate_hz:
                 self._clock = hub
                 self.rate_hz = hubs.rate_hz = hub.rate_hz
+
+    @property
+    def timing(self) -> StationTiming:
+        lead_ticks = max((hub.lead_ticks for hub in self._hubs), default=0)
+        valve_delay_s = max((hub.valve_delay_s for hub in self._hubs), default=0.0)
+        return StationTiming(self.rate_hz, self.free_running, lead_ticks, valve_delay_s)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for hub in self._hubs for warning in hub.warnings]
+
+    def disable(self) -> bool:
+        return any([hub.disable() for hub in self._hubs])  # noqa: C419 (every hub is to be asked)
 
     def set_zeros(self, zeros: Mapping[str, float]) -> None:
         extra = [role for role in self.roles if role not in ROLES]

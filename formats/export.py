@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from formats.files import new_file, write_new, writing
+from formats.files import creating, write_new
 from formats.run_file import FORMAT_VERSION, Run
 from physics.errors import InputError
+from physics.quantities import Array
 
 _ROWS_AT_ONCE = 20_000
 _LARGEST_MATLAB_VARIABLE_BYTES = 2**31
@@ -34,13 +35,21 @@ def write_records(wanted: Path, records: Sequence[Mapping[str, object]]) -> Path
     return write_new(wanted, _csv_text([names, *([record.get(name) for name in names] for record in records)]))
 
 
+def _with_true_time(run: Run) -> tuple[dict[str, Array], dict[str, str]]:
+    """`time` is when each sample was taken, so that another program needs nothing else.
+    `tick_time` is the run's own.
+    """
+    channels = {**run.channels, "time": run.true_time(), "tick_time": run["time"]}
+    return channels, {**run.units, "tick_time": "s"}
+
+
 def export_csv(run: Run, wanted: Path) -> Path:
-    path = new_file(wanted)
-    line = ",".join(["%.12g"] * len(run.channels)) + "\n"
-    with writing(path), path.open("w", encoding="utf-8") as file:
-        file.write(_csv_text([[f"{name} ({unit})" if unit else name for name, unit in run.units.items()]]))
+    channels, units = _with_true_time(run)
+    line = ",".join(["%.12g"] * len(channels)) + "\n"
+    with creating(wanted) as path, path.open("w", encoding="utf-8") as file:
+        file.write(_csv_text([[f"{name} ({units[name]})" if units[name] else name for name in channels]]))
         for start in range(0, run.samples, _ROWS_AT_ONCE):
-            block = np.column_stack([values[start : start + _ROWS_AT_ONCE] for values in run.channels.values()])
+            block = np.column_stack([values[start : start + _ROWS_AT_ONCE] for values in channels.values()])
             file.write(line * len(block) % tuple(block.ravel().tolist()))
     return path
 
@@ -51,12 +60,12 @@ def export_matlab(run: Run, wanted: Path) -> Path:
 
     if 8 * run.samples >= _LARGEST_MATLAB_VARIABLE_BYTES:
         raise InputError(f"{run.path}: is too long for a .mat file. MATLAB opens the TDMS file itself with tdmsread")
+    channels, units = _with_true_time(run)
     variables: dict[str, object] = {
-        re.sub(r"\W+", "_", f"{name} {run.units[name]}".replace("^", "").strip(), flags=re.ASCII)[:63]: values
-        for name, values in run.channels.items()
+        re.sub(r"\W+", "_", f"{name} {units[name]}".replace("^", "").strip(), flags=re.ASCII)[:63]: values
+        for name, values in channels.items()
     }
     about = {"status": run.status, "reason": run.reason, "started": run.started, "events": run.events, **run.setup}
-    path = new_file(wanted)
-    with writing(path):
+    with creating(wanted) as path:
         savemat(path, {**variables, "about": json.dumps(about), "format_version": FORMAT_VERSION}, oned_as="column")
     return path

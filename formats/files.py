@@ -2,8 +2,9 @@
 
 import codecs
 import itertools
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -22,6 +23,14 @@ _MARKS = (
 )
 
 
+def _cause(error: OSError) -> str:
+    if isinstance(error, FileExistsError):
+        return "a file is in the way of its folder"
+    if isinstance(error, PermissionError) and sys.platform == "win32":
+        return "access is denied. If another program, such as Excel, has it open, close it there"
+    return error.strerror or str(error)
+
+
 def first_bytes(path: Path, largest: int = LARGEST_RECORDING_BYTES) -> bytes:
     """The start of a file, once it is known to exist, to hold something, and to be within a size limit."""
     try:
@@ -33,7 +42,7 @@ def first_bytes(path: Path, largest: int = LARGEST_RECORDING_BYTES) -> bytes:
         with path.open("rb") as file:
             head = file.read(_SNIFF_BYTES)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise InputError(f"{path}: cannot be read: {_cause(error)}") from None
     if not head:
         raise InputError(f"{path}: the file is empty")
     return head
@@ -72,33 +81,41 @@ def writing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield path
     except OSError as error:
-        cause = "a file is in the way of its folder" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"{path}: cannot be written: {cause}") from None
+        raise InputError(f"{path}: cannot be written: {_cause(error)}") from None
 
 
-def new_file(wanted: Path) -> Path:
-    """Create an empty file under the wanted name, or under `name-2`, `name-3` and so on where that is taken."""
+@contextmanager
+def _removed_on_failure(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            path.unlink()
+        raise
+
+
+@contextmanager
+def creating(wanted: Path) -> Iterator[Path]:
+    """A new file under the wanted name, or under `name-2` and so on where that is taken. A failure leaves none."""
     with writing(wanted):
         for number in itertools.count(1):
             path = wanted if number == 1 else wanted.with_stem(f"{wanted.stem}-{number}")
-            try:
+            with suppress(FileExistsError):
                 path.touch(exist_ok=False)
                 break
-            except FileExistsError:
-                continue
-    return path
+    with writing(path), _removed_on_failure(path):
+        yield path
 
 
 def write_new(wanted: Path, text: str) -> Path:
-    path = new_file(wanted)
-    with writing(path):
+    with creating(wanted) as path:
         path.write_text(text, encoding="utf-8")
     return path
 
 
 def replace_text(path: Path, text: str) -> None:
     """Replace a file in one step, so that an interruption leaves the old or the new text whole."""
-    with writing(path):
-        draft = path.with_name(path.name + ".part")
+    draft = path.with_name(path.name + ".part")
+    with writing(path), _removed_on_failure(draft):
         draft.write_text(text, encoding="utf-8")
         draft.replace(path)

@@ -5,22 +5,29 @@ The group `run` holds the channels, `events` one JSON text for each event, and `
 
 import io
 import json
+import math
+import os
+import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from formats import tdms
-from formats.files import first_bytes, new_file, writing
-from physics.errors import InputError
+from formats.files import creating, first_bytes
+from formats.foreign import foreign
+from formats.run_index import RunIndex, index_run
+from physics.errors import InputError, Setting
 from physics.quantities import Array
 
 FORMAT_VERSION = 2
 EventRecord = dict[str, Any]
 _KIND = "tlcd-lab run"
+
+_TDMS_VERSION = 4713
 _SPARE = "unsaved_ending"
 _SPARE_TEXT = "~" * 400
 
@@ -45,6 +52,9 @@ class Run:
 
     format_version: int
 
+    lost_before_s: float = 0.0
+    """Where only a part was read: the time lost before it."""
+
     def __getitem__(self, channel: str) -> Array:
         if channel not in self.channels:
             raise InputError(f"{self.path}: has no channel {channel!r}, only {', '.join(self.channels)}")
@@ -53,12 +63,33 @@ class Run:
     def events_of(self, kind: str) -> list[EventRecord]:
         return [event for event in self.events if event["kind"] == kind]
 
+    def true_time(self) -> Array:
+        """When each sample was taken. A real rig moves on while a tick is late; a simulated one waits."""
+        if not _is_free_running(self.events):
+            return self["time"]
+        return self["time"] + self.lost_before_s + np.cumsum(self["lost_time"])
+
+
+def _is_free_running(events: Sequence[EventRecord]) -> bool:
+    return any(event["kind"] == "opened" and event["free_running"] for event in events)
+
+
+def _time_axis(rate_hz: float) -> dict[str, Any]:
+    """The properties from which NI's tools draw one."""
+    return {
+        "wf_start_offset": 0.0,
+        "wf_increment": 1 / rate_hz,
+        "wf_samples": 1,
+        "wf_xname": "Time",
+        "wf_xunit_string": "s",
+    }
+
 
 def _segment(objects: list[Any]) -> bytes:
     from nptdms import TdmsWriter
 
     buffer = io.BytesIO()
-    with TdmsWriter(buffer) as writer:
+    with TdmsWriter(buffer, version=_TDMS_VERSION) as writer:
         writer.write_segment(objects)
         return buffer.getvalue()
 
@@ -69,6 +100,7 @@ def create_run(
     setup: Mapping[str, Any],
     units: Mapping[str, str],
     inputs: Mapping[str, Array],
+    rate_hz: float,
 ) -> Path:
     """Write a new run's header under a name that is free."""
     from nptdms import ChannelObject, RootObject
@@ -76,10 +108,12 @@ def create_run(
     root = {"format": _KIND, "format_version": FORMAT_VERSION, "status": "interrupted", _SPARE: _SPARE_TEXT}
     root |= {**properties, **{name: json.dumps(value) for name, value in setup.items()}, "setup": ",".join(setup)}
     objects = [RootObject(root)]
-    objects += [ChannelObject("run", name, np.empty(0), {"unit_string": unit}) for name, unit in units.items()]
+    objects += [
+        ChannelObject("run", name, np.empty(0), {"unit_string": unit, **_time_axis(rate_hz)})
+        for name, unit in units.items()
+    ]
     objects += [ChannelObject("inputs", name, values) for name, values in inputs.items()]
-    path = new_file(wanted)
-    with writing(path):
+    with creating(wanted) as path:
         path.write_bytes(_segment(objects))
     return path
 
@@ -88,6 +122,7 @@ class RunWriter:
     """Appends whole segments. A write that fails leaves the file as it was, so that it can be tried again."""
 
     def __init__(self, path: Path, channels: Sequence[str]) -> None:
+        self._path = path
         self._file = path.open("r+b", buffering=0)
         self._spare_at = self._file.read(4096).find(_SPARE_TEXT.encode())
         self._end = self._file.seek(0, io.SEEK_END)
@@ -105,9 +140,10 @@ class RunWriter:
             if event["kind"] in ("stop", "end"):  # So that a run which is cut off while it stops still says why.
                 properties["reason"] = event["reason"]
         objects = [RootObject(properties)]
-        if len(rows):
+        axis = _time_axis(properties["rate_hz"]) if "rate_hz" in properties else None  # The rate that the clock gave.
+        if len(rows) or axis:
             columns = np.ascontiguousarray(rows.T)
-            objects += [ChannelObject("run", *pair) for pair in zip(self._channels, columns, strict=True)]
+            objects += [ChannelObject("run", *pair, axis) for pair in zip(self._channels, columns, strict=True)]
         if events:
             objects.append(ChannelObject("events", "event", [json.dumps(event) for event in events]))
         data = memoryview(_segment(objects))
@@ -125,6 +161,18 @@ class RunWriter:
         self._file.seek(self._spare_at)
         self._file.write(reason.encode("ascii", "replace")[: len(_SPARE_TEXT)])
 
+    def restore_if_deleted(self) -> bool:
+        """A file that is deleted while it is open lives on until it is closed. So it is copied back to its place."""
+        if os.fstat(self._file.fileno()).st_nlink or self._path.exists():
+            return False
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._file.seek(0)
+        with self._path.open("xb") as copy:
+            shutil.copyfileobj(self._file, copy)
+        self._file.close()
+        self._file = self._path.open("r+b", buffering=0)
+        return True
+
     def close(self) -> None:
         self._file.close()
 
@@ -134,25 +182,65 @@ def is_run_file(path: Path) -> bool:
     return head.startswith(tdms.MARK) and _KIND.encode() in head[:512]
 
 
-def read_run(path: Path | str, *, data: bool = True, only: Sequence[str] = ()) -> Run:
+class _Part(NamedTuple):
+    samples: range
+    lost_before_s: float
+
+
+def _part(index: RunIndex, rate_hz: float, from_s: float | None, to_s: float | None, *, free_running: bool) -> _Part:
+    """The samples whose true times lie between the two, found without holding the whole run."""
+    start_s = -math.inf if from_s is None else from_s
+    stop_s = math.inf if to_s is None else to_s
+    first = last = seen = 0
+    lost_s = lost_before_s = 0.0
+    for piece in index.pieces("lost_time", range(index.samples)):
+        lost = lost_s + np.cumsum(piece) * free_running
+        times = np.arange(seen, seen + len(piece)) / rate_hz + lost
+        if early := int(np.searchsorted(times, start_s)):
+            first = seen + early
+            lost_before_s = float(lost[early - 1])
+        last += int(np.searchsorted(times, stop_s, side="right"))
+        seen += len(piece)
+        lost_s = float(lost[-1])
+        if times[-1] > stop_s:
+            break
+    if index.samples and last <= first:
+        raise InputError(
+            f"{index.path}: has no samples between {Setting.FROM_S} and {Setting.TO_S}. "
+            f"It lasts {index.samples / rate_hz:g} s"
+        )
+    return _Part(range(first, last), lost_before_s)
+
+
+def read_run(
+    path: Path | str,
+    *,
+    data: bool = True,
+    only: Sequence[str] = (),
+    from_s: float | None = None,
+    to_s: float | None = None,
+) -> Run:
     """Open a run, also one that was cut off or is still being written.
 
-    Without `data` it gives only the description. `only` names the channels to keep.
+    Without `data` it gives only the description. `only` names the channels to read, and the times choose a part.
     """
     path = Path(path)
     if not is_run_file(path):
         raise InputError(f"{path}: is not a run file written by tlcd-lab")
-    with tdms.open_tdms(path, data=data) as file:
-        root = file.properties
+    index = index_run(path)
+    with foreign(path, "run"):
+        root = index.properties
         if root["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: has format version {root['format_version']}. Upgrade tlcd-lab to open it")
-        groups = {group.name: group.channels() for group in file.groups()}
-
-        def arrays(group: str) -> dict[str, Array]:
-            return {c.name: np.asarray(c[:] if len(c) else [], dtype=float) for c in groups.get(group, []) if data}
-
-        status, unsaved = root["status"], root[_SPARE].rstrip("~")
+        events = [json.loads(text) for text in index.events]
+        rate_hz = float(root.get("rate_hz", 1.0))
+        part = _Part(range(index.samples), 0.0)
+        if from_s is not None or to_s is not None:
+            part = _part(index, rate_hz, from_s, to_s, free_running=_is_free_running(events))
+        status = root["status"]
+        unsaved = root[_SPARE].rstrip("~")
         reason = root.get("reason", "the recording was cut off" if status == "interrupted" else "")
+        wanted = [name for name in index.units if data and (name in only or not only)]
         return Run(
             path=path,
             status="aborted" if unsaved else status,
@@ -160,14 +248,22 @@ def read_run(path: Path | str, *, data: bool = True, only: Sequence[str] = ()) -
             started=root["started"],
             software_version=root["software_version"],
             setup={name: json.loads(root[name]) for name in root["setup"].split(",")},
-            samples=len(groups["run"][0]),
-            rate_hz=float(root.get("rate_hz", 1.0)),
-            channels={name: values for name, values in arrays("run").items() if name in only or not only},
-            units={channel.name: channel.properties["unit_string"] for channel in groups["run"]},
-            events=[json.loads(text) for channel in groups.get("events", []) if data for text in channel[:]],
-            inputs=arrays("inputs"),
+            samples=len(part.samples),
+            rate_hz=rate_hz,
+            channels={name: index.read(name, part.samples) for name in wanted},
+            units=index.units,
+            events=events,
+            inputs=index.inputs() if data else {},
             format_version=int(root["format_version"]),
+            lost_before_s=part.lost_before_s,
         )
+
+
+def cut_to_whole_segments(path: Path) -> Run:
+    """Make a file whose writer died ready to be appended to. Returns its description."""
+    run = read_run(path, data=False)
+    os.truncate(path, tdms.whole_length(path))
+    return run
 
 
 def runs_in(folder: Path) -> list[Run]:

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 from formats.files import first_bytes
 from formats.foreign import foreign
@@ -18,19 +18,30 @@ _UNFINISHED = 2**64 - 1
 _BIG_ENDIAN = 1 << 6
 
 
-def _whole_length(file: BinaryIO) -> int:
-    """The length of the complete segments. LabVIEW marks a last segment that it never closed, and npTDMS reads that."""
-    size, end = file.seek(0, io.SEEK_END), 0
-    while end + _LEAD_IN_BYTES <= size:
-        file.seek(end)
+class Segment(NamedTuple):
+    start: int
+    data_start: int
+    end: int
+
+
+def whole_segments(file: BinaryIO) -> Iterator[Segment]:
+    """LabVIEW marks a last segment that it never closed. That one runs to the end of the file."""
+    size = file.seek(0, io.SEEK_END)
+    start = 0
+    while start + _LEAD_IN_BYTES <= size:
+        file.seek(start)
         lead = file.read(_LEAD_IN_BYTES)
-        (length,) = struct.unpack_from(">Q" if lead[4] & _BIG_ENDIAN else "<Q", lead, 12)
-        if lead[:4] == MARK and length == _UNFINISHED:
-            return size
-        if lead[:4] != MARK or end + _LEAD_IN_BYTES + length > size:
-            break
-        end += _LEAD_IN_BYTES + length
-    return end
+        length, metadata = struct.unpack_from(">QQ" if lead[4] & _BIG_ENDIAN else "<QQ", lead, 12)
+        end = size if length == _UNFINISHED else start + _LEAD_IN_BYTES + length
+        if lead[:4] != MARK or end > size:
+            return
+        yield Segment(start, min(start + _LEAD_IN_BYTES + metadata, end), end)
+        start = end
+
+
+def whole_length(path: Path) -> int:
+    with path.open("rb", buffering=0) as file:
+        return max((segment.end for segment in whole_segments(file)), default=0)
 
 
 class _Head(io.FileIO):
@@ -38,8 +49,7 @@ class _Head(io.FileIO):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        with path.open("rb") as file:
-            self.length = _whole_length(file)
+        self.length = whole_length(path)
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         return super().seek(self.length + offset) if whence == io.SEEK_END else super().seek(offset, whence)
@@ -59,17 +69,26 @@ class _Reader(io.BufferedReader):
         return super().read(size and min(size, self._length))
 
 
-@contextmanager
-def open_tdms(path: Path, *, data: bool = True) -> Iterator[Any]:
-    """An `nptdms.TdmsFile` of the complete segments, with all their data or with their properties alone."""
+def _tdms_file() -> Any:
     from nptdms import TdmsFile
     from nptdms.log import log_manager
 
     log_manager.set_level(logging.ERROR)
+    return TdmsFile
+
+
+def parse(segment: bytes, *, data: bool = True) -> Any:
+    """An `nptdms.TdmsFile` of one segment that describes itself, with its data or with its properties alone."""
+    return (_tdms_file().read if data else _tdms_file().read_metadata)(io.BytesIO(segment))
+
+
+@contextmanager
+def open_tdms(path: Path) -> Iterator[Any]:
+    """An `nptdms.TdmsFile` of the complete segments."""
     if not first_bytes(path).startswith(MARK):
         raise InputError(f"{path}: is not a TDMS file")
     head = _Head(path)
     with foreign(path, "TDMS"), _Reader(head) as file:
         if not head.length:
             raise InputError(f"{path}: was cut off within its header, before any sample")
-        yield (TdmsFile.read if data else TdmsFile.read_metadata)(file)
+        yield _tdms_file().read(file)

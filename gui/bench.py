@@ -45,10 +45,8 @@ class Bench(QObject):
 
     def complain(self, error: Exception) -> None:
         if isinstance(error, Aborted):
-            self.told.emit(
-                f"Aborted: {error}. {' '.join([error.result.advice, *(f'Note: {text}.' for text in error.result.warnings)])}",
-                True,
-            )
+            notes = (f"Note: {text}." for text in error.result.warnings)
+            self.told.emit(" ".join([f"Aborted: {error}.", error.result.advice, *notes]), True)
         else:
             self.told.emit(explain(error), True)
 

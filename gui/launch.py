@@ -22,16 +22,21 @@ def require_display() -> None:
             "there is no display to open the window on. Use a desktop or `ssh -X`, or install xvfb and run "
             "`xvfb-run tlcd-lab gui`. Every other command works without one"
         )
-    probe = subprocess.run([sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, errors="replace")
+    probe = subprocess.run(
+        [sys.executable, "-P", "-c", _PROBE], stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+    )
     if probe.returncode:
         lines = [line for line in probe.stderr.splitlines() if "rror" in line or "qt.qpa" in line] or [
             "no reason given"
         ]
-        raise InputError(
-            f"Qt cannot start ({lines[0].strip()}). Check the display and, on Debian or Ubuntu, install its "
-            f"libraries: sudo apt-get install {QT_PACKAGES}. Elsewhere: "
-            "pip install --force-reinstall PySide6-Essentials"
-        )
+        remedy = "Install it again: pip install --force-reinstall PySide6-Essentials"
+        if sys.platform == "linux":
+            remedy = (
+                f"Check the display and, on Debian or Ubuntu, install its libraries: sudo apt-get install {QT_PACKAGES}"
+            )
+        elif sys.platform == "win32":
+            remedy = f"Install Microsoft's Visual C++ Redistributable. If that is there: {remedy}"
+        raise InputError(f"Qt cannot start ({lines[0].strip()}). {remedy}")
 
 
 def launch(rig: Path | None, test: Path | None) -> None:

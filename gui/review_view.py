@@ -24,14 +24,22 @@ _POINTS, _MOST_OVERLAID = 2500, 6
 class LongTrace:
     """Keeps coarser copies that hold every peak, so that any view is drawn from a few thousand points."""
 
-    def __init__(self, time_s: Array, values: Array) -> None:
-        self._levels = [(time_s, values)]
+    def __init__(self, rate_hz: float, values: Array) -> None:
+        self._rate_hz = rate_hz
+        self._values = values
+        self._levels: list[tuple[Array, Array]] = []
+        ticks = None
         while len(values) > 8 * _POINTS:
-            kept = extremes(values, len(values) // 8)
-            time_s, values = time_s[kept], values[kept]
-            self._levels.append((time_s, values))
+            kept = extremes(values, len(values) // (8 if self._levels else 100))
+            ticks = kept if ticks is None else ticks[kept]
+            values = values[kept]
+            self._levels.append((ticks / rate_hz, values))
 
     def between(self, start_s: float, stop_s: float) -> tuple[Array, Array]:
+        first, last = (min(max(int(moment * self._rate_hz), 0), len(self._values)) for moment in (start_s, stop_s))
+        if last - first <= 100 * _POINTS or not self._levels:
+            kept = first + extremes(self._values[first : last + 2], _POINTS)
+            return kept / self._rate_hz, self._values[kept]
         fine_enough = (
             level for level in self._levels if np.ptp(np.searchsorted(level[0], (start_s, stop_s))) <= 8 * _POINTS
         )
@@ -43,8 +51,8 @@ class LongTrace:
 
 
 def _load(paths: list[Path], channel: str) -> list[tuple[Run, LongTrace]]:
-    runs = [read_run(path, only=("time", channel)) for path in paths]
-    return [(run, LongTrace(run["time"], run[channel])) for run in runs if channel in run.channels and run.samples]
+    runs = [read_run(path, only=[channel]) for path in paths]
+    return [(run, LongTrace(run.rate_hz, run[channel])) for run in runs if channel in run.channels and run.samples]
 
 
 class ReviewView(QWidget):

@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from formats.files import new_file, write_new, writing
+from formats.files import creating, write_new
 from formats.labels import label, shown
 from physics.errors import InputError, Setting, worded
 from physics.quantities import Array
@@ -141,7 +141,7 @@ class Page:
         paths = []
         for name, figure in self._figures:
             for kind in kinds:
-                with rc_context(_STYLE), writing(new_file(stem.with_name(f"{stem.name}-{name}.{kind}"))) as path:
+                with rc_context(_STYLE), creating(stem.with_name(f"{stem.name}-{name}.{kind}")) as path:
                     figure.savefig(path, dpi=300)
                 paths.append(path)
         return paths

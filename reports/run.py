@@ -196,6 +196,8 @@ def export_run(run: Run, folder: Path, kinds: list[str]) -> list[Path]:
     """The channels as CSV or .mat, and the report's figures as PDF, SVG or PNG."""
     if unknown := [kind for kind in kinds if kind not in EXPORT_FORMATS]:
         raise InputError(f"{Setting.FORMAT}: {unknown[0]!r} is not one of {', '.join(EXPORT_FORMATS)}")
+    if run.samples and run["time"][0] > 0 and set(kinds) & set(FIGURE_FORMATS):
+        raise InputError(f"figures are of a whole run. Leave out {Setting.FROM_S}, or export the data alone")
     writers = {"csv": export_csv, "mat": export_matlab}
     paths = [writers[kind](run, folder / f"{run.path.stem}.{kind}") for kind in kinds if kind in writers]
     figures = [kind for kind in kinds if kind in FIGURE_FORMATS]

@@ -4,4 +4,4 @@ import sys
 
 from tlcd_lab._packages import own_module
 
-own_module("hil.loop.processes").main(*sys.argv[1:])
+own_module(sys.argv[1]).main(*sys.argv[2:])

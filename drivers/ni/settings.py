@@ -17,7 +17,7 @@ from drivers.roles import (
     TableBase,
     ValveBase,
 )
-from formats.settings import Number, Positive, Section
+from formats.settings import NotNegative, Number, Positive, Section
 
 
 def device_of(channel: str) -> str:
@@ -39,16 +39,21 @@ class AnalogInput(Section):
     """The voltage that means zero."""
     curve: Annotated[list[tuple[Number, Number]], AfterValidator(_one_value_each)] | None = None
     """[volts, value] points from `calibrate sensor`, in place of the scale."""
-    terminal: Literal["diff", "rse", "nrse", "pseudo_diff"] = "diff"
-    """How the input is wired."""
-    range_v: Positive = 10.0
-    """The input's range, plus and minus."""
+    terminal: Literal["auto", "diff", "rse", "nrse", "pseudo_diff"] = "auto"
+    """How the input is wired. `auto` is differential where the channel has that, and otherwise what it has."""
+    range_v: Positive | None = None
+    """The input's range, plus and minus. By default the device's widest, up to 10."""
     valid_v: Span | None = None
     """A voltage outside this is a fault. By default, the range or the curve's span."""
     iepe_mv_g: Positive | None = None
     """The sensitivity of an IEPE accelerometer, in place of the scale."""
     iepe_current_a: Positive = 0.002
     """Its excitation current."""
+
+    iepe_corner_hz: NotNegative | None = None
+    """The corner of the input's AC coupling, which is corrected for.
+    Known for the 9234; otherwise from the data sheet.
+    """
 
     @model_validator(mode="after")
     def _one_scale(self) -> Self:
@@ -64,7 +69,7 @@ class Ni(Driver):
         from drivers.ni.daq import Daq
         from drivers.ni.devices import ni_device
 
-        return ni_device(hubs.shared(Daq, lambda: Daq(hubs.hardware.ni, hubs.rate_hz, enable=hubs.enable)), role, self)
+        return ni_device(hubs.shared(Daq, lambda: Daq(hubs)), role, self, hubs.hardware)
 
     def resources(self) -> set[str]:
         channels = (getattr(self, key, "") for key in ("channel", "output_channel", "line"))
@@ -84,11 +89,13 @@ class NiTable(TableBase, NiInput):
     """The analog output, such as Dev1/ao0."""
     output_m_per_v: Scale
     """Travel per volt of command."""
-    output_range_v: Positive = 10.0
-    """The output's range, plus and minus."""
+    output_range_v: Positive | None = None
+    """The most that may be sent, each way from the offset. By default all that the device can."""
+    output_offset_v: Number = 0.0
+    """The command for the centre. An output of 0 to 5 V needs one, and a level shifter that takes it off again."""
 
     def output_name(self) -> str:
-        return f"{self.output_channel.lower()} at {self.output_m_per_v:g} m/V"
+        return f"{self.output_channel.lower()} at {self.output_m_per_v:g} m/V from {self.output_offset_v:g} V"
 
 
 class NiLevel(LevelBase, NiInput):
@@ -127,7 +134,13 @@ class NiContact(ContactBase, Ni):
 class NiSettings(Section):
     timing: Literal["auto", "single_point", "continuous"] = "auto"
     """`auto` takes hardware-timed single point where the devices report it."""
+    lead_s: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    """On USB and CompactDAQ, how far ahead an open-loop table's commands are queued. It adds to the time to stop."""
     enable_line: str | None = None
-    """A digital line for the amplifier's enable. It is high during a test, and the watchdog pulls it low."""
+    """A digital line for the amplifier's enable.
+    It is active during a test, and a watchdog, where there is one, drops it.
+    """
+    enable_active: Literal["high", "low"] = "high"
+    """The level that enables the amplifier."""
     watchdog_s: Annotated[Number, Field(ge=0.05, le=30)] = 0.5
     """The watchdog expires this long after the last tick."""

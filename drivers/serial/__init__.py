@@ -1,1 +1,1 @@
-"""Serial sensors and servos. Each has its own thread, so that no exchange can hold up a tick."""
+"""Serial sensors and servos. Each has its own process, so that no exchange can hold up a tick."""

@@ -1,10 +1,12 @@
 """A valve turned by a Dynamixel X-series servo, over Protocol 2.0."""
 
+import math
 import time
 from dataclasses import dataclass
 
 from drivers.interface import DeviceFault
-from drivers.serial.port import SerialDevice
+from drivers.serial.mailbox import Box, Mailbox
+from drivers.serial.port import Conversation
 from drivers.serial.settings import DynamixelValve
 
 PING, READ, WRITE, STATUS = 0x01, 0x02, 0x03, 0x55
@@ -14,6 +16,9 @@ _POSITION_MODE = 3
 _WATCHDOG_TICKS = 50  # of 20 ms
 _LONGEST_BODY = 64
 _ATTEMPTS = 3
+
+_TORQUE_EVERY_S = 0.1
+_NEAR = 0.05
 _ERRORS = {
     1: "failed",
     2: "bad instruction",
@@ -77,20 +82,29 @@ class PacketParser:
         return packets
 
 
-class Dynamixel(SerialDevice):
-    def __init__(self, key: str, valve: DynamixelValve) -> None:
-        self._id, self._open_count = valve.servo_id, valve.open_count
+class Dynamixel(Conversation):
+    """`read_only` writes nothing at all: its mode is in EEPROM, and changing that also resets its gains."""
+
+    recovers = True
+
+    def __init__(self, mailbox: Mailbox, valve: DynamixelValve, *, read_only: bool) -> None:
+        super().__init__(mailbox)
+        self._valve = valve
+        self._id = valve.servo_id
         self._counts = valve.shut_count - valve.open_count
-        self._goal: int | None = None
+        self._read_only = read_only
+        self._is_abandoned = False
+        self._is_armed = False
         self._goal_sent: int | None = None
-        super().__init__(key, valve, valve.baud)
+        self._position = math.nan
+        self._looked_at = -math.inf
 
     def _ask(self, instruction: int, parameters: bytes = b"", expected: int = 0, *, alerts: bool = True) -> bytes:
         for _ in range(_ATTEMPTS):
-            self._port.write(Packet(self._id, instruction, parameters).encode())
+            self.port.write(Packet(self._id, instruction, parameters).encode())
             parser, deadline = PacketParser(), time.monotonic() + 0.1
             while time.monotonic() < deadline:
-                for reply in parser.feed(self._receive()):
+                for reply in parser.feed(self.receive()):
                     if reply.servo_id != self._id or reply.instruction != STATUS or not reply.parameters:
                         continue  # Some half-duplex adapters echo what was sent.
                     error, data = reply.parameters[0], reply.parameters[1:]
@@ -111,27 +125,63 @@ class Dynamixel(SerialDevice):
         data = self._ask(READ, address.to_bytes(2, "little") + size.to_bytes(2, "little"), size)
         return int.from_bytes(data, "little", signed=True)
 
-    def _begin(self) -> None:
-        self._ask(PING, expected=3)
-        self._set(BUS_WATCHDOG, 0)  # Clears an expiry left by an earlier crash.
+    def _goal(self) -> int | None:
+        ratio = self.mailbox.numbers[Box.GOAL]
+        if math.isnan(ratio):
+            return None
+        return self._valve.open_count + round(
+            (self._valve.safe_position if self._is_abandoned else ratio) * self._counts
+        )
+
+    def _arm(self) -> None:
+        """As after power-up, a crash or a silence:
+        any of them leaves a servo that answers, and that a goal does not move.
+        """
+        self._set(BUS_WATCHDOG, 0)
         if self._get(MODE, 1) != _POSITION_MODE:
             self._set(TORQUE, 0)
             self._set(MODE, _POSITION_MODE)
         self._set(GOAL, min(max(self._get(PRESENT, 4), 0), 4095), 4)
         self._set(TORQUE, 1)
         self._set(BUS_WATCHDOG, _WATCHDOG_TICKS)
+        self._goal_sent = None
+        self._is_armed = True
 
-    def _exchange(self) -> None:
-        if (goal := self._goal) is not None and goal != self._goal_sent:
+    def begin(self) -> None:
+        self._ask(PING, expected=3)
+
+    def _drive(self) -> None:
+        if not self._is_armed:
+            self._arm()
+        if time.monotonic() - self._looked_at > _TORQUE_EVERY_S:
+            self._looked_at = time.monotonic()
+            if not self._get(TORQUE, 1):
+                raise DeviceFault("the servo has lost its torque, as it does after a brown-out. Check its power supply")
+        if (goal := self._goal()) is not None and goal != self._goal_sent:
             self._set(GOAL, goal, 4)
             self._goal_sent = goal
-        self._publish((self._get(PRESENT, 4) - self._open_count) / self._counts)
 
-    def _end(self) -> None:
-        """Send the last goal, with the watchdog off so that the servo finishes the move and holds it."""
-        self._set(BUS_WATCHDOG, 0, alerts=False)
-        if self._goal is not None:
-            self._set(GOAL, self._goal, 4, alerts=False)
+    def exchange(self) -> None:
+        try:
+            if not self._read_only:
+                self._drive()
+            self._position = self._get(PRESENT, 4)
+        except Exception:
+            self._is_armed = False
+            self._position = math.nan
+            raise
+        self.mailbox.publish((self._position - self._valve.open_count) / self._counts)
 
-    def write(self, value: float) -> None:
-        self._goal = self._open_count + round(value * self._counts)
+    def abandon(self) -> None:
+        self._is_abandoned = True
+
+    def is_finished(self) -> bool:
+        goal = self._goal()
+        return goal is None or (goal == self._goal_sent and abs(self._position - goal) <= _NEAR * abs(self._counts))
+
+    def end(self) -> None:
+        """With the watchdog off, the servo finishes its move and holds it."""
+        if not self._read_only:
+            self._set(BUS_WATCHDOG, 0, alerts=False)
+            if (goal := self._goal()) is not None:
+                self._set(GOAL, goal, 4, alerts=False)

@@ -5,7 +5,8 @@ import re
 import time
 
 from drivers.interface import DeviceFault
-from drivers.serial.port import SerialDevice
+from drivers.serial.mailbox import Mailbox
+from drivers.serial.port import Conversation
 from drivers.serial.settings import OptoNcdtLevel
 
 # Three bytes L, M, H carry six bits each. Their top bits are 00, 01, and 10 for the distance.
@@ -39,25 +40,27 @@ def distance_m(value: float, range_m: float) -> float:
     return (102 * value / _FULL_SCALE - 1) / 100 * range_m
 
 
-class OptoNcdt(SerialDevice):
-    def __init__(self, key: str, settings: OptoNcdtLevel) -> None:
-        self._settings, self._decoder = settings, Decoder()
-        self._range_m, self._good_at = math.nan, -math.inf
-        super().__init__(key, settings, settings.baud)
+class OptoNcdt(Conversation):
+    def __init__(self, mailbox: Mailbox, settings: OptoNcdtLevel) -> None:
+        super().__init__(mailbox)
+        self._settings = settings
+        self._decoder = Decoder()
+        self._range_m = math.nan
+        self._good_at = -math.inf
 
     def _command(self, text: str) -> bytes:
         """Values keep flowing during a reply, but they never spell its closing prompt."""
-        self._port.write(text.encode() + b"\n")
+        self.port.write(text.encode() + b"\n")
         reply, deadline = b"", time.monotonic() + 1.0
         while b"->" not in reply:
             if time.monotonic() > deadline:
                 raise DeviceFault(f"the sensor did not answer {text}")
-            reply = reply[-4096:] + self._receive()
+            reply = reply[-4096:] + self.receive()
         if refusal := re.search(rb"E\d{3}[ -~]*", reply.partition(b"->")[0]):
             raise DeviceFault(f"the sensor refused {text}: {refusal[0].decode()}")
         return reply
 
-    def _begin(self) -> None:
+    def begin(self) -> None:
         self._command("OUTPUT NONE")
         if not (stated := re.search(rb"Measuring range:\s*(\d+\.?\d*)\s*mm", self._command("GETINFO"))):
             raise DeviceFault("the sensor did not state its measuring range")
@@ -66,11 +69,11 @@ class OptoNcdt(SerialDevice):
         for text in ("MASTERMV NONE", rate, "OUTREDUCEDEVICE NONE", "OUTADD_RS422 NONE", "OUTPUT RS422"):
             self._command(text)
 
-    def _exchange(self) -> None:
-        values = self._decoder.feed(self._receive())
+    def exchange(self) -> None:
+        values = self._decoder.feed(self.receive())
         good = [value for value in values if value <= _FULL_SCALE]
         if len(good) < len(values) and time.monotonic() - self._good_at >= self._settings.dropout_s:
             raise DeviceFault(f"the reading is out of range: {_ERRORS.get(max(values), f'code {max(values)}')}")
         if good:
             self._good_at = time.monotonic()
-            self._publish(self._settings.sign * distance_m(sum(good) / len(good), self._range_m), len(good))
+            self.mailbox.publish(self._settings.sign * distance_m(sum(good) / len(good), self._range_m), len(good))

@@ -1,18 +1,13 @@
-"""A serial device whose exchanges run in a thread. The tick only takes its newest value."""
+"""A serial port, and the conversation that a kind of device holds on it."""
 
-import math
-import threading
-import time
+import sys
 from contextlib import suppress
 from typing import Any, cast
 
 import serial
 
-from drivers.interface import Device, DeviceError, DeviceFault
-from drivers.serial.settings import SerialPort
-
-FIRST_READING_S = 4.0
-"""An Arduino resets when its port opens, and is silent for up to about three seconds."""
+from drivers.interface import DeviceFault
+from drivers.serial.mailbox import Mailbox
 
 _POLL_S = 0.002
 
@@ -23,78 +18,54 @@ def list_ports() -> list[dict[str, str]]:
     return [{"port": port.device, "description": port.description} for port in comports()]
 
 
-def _open(key: str, name: str, baud: int) -> serial.SerialBase:
+def open_port(name: str, baud: int) -> serial.SerialBase:
     try:
         port = serial.serial_for_url(name, baudrate=baud, timeout=_POLL_S, write_timeout=0.2, exclusive=True)
     except (OSError, ValueError) as error:
         text = str(error).lower()
         remedy = "Check the name: `tlcd-lab check` lists the ports that are present"
-        if any(word in text for word in ("busy", "lock", "access is denied")):
+        is_denied = "permission" in text or "access is denied" in text
+        if "busy" in text or "lock" in text or (is_denied and sys.platform == "win32"):
             remedy = "The port is busy. Close the program that has it, such as a serial monitor"
-        elif "permission" in text:
+        elif is_denied:
             remedy = "Add your user to the dialout group, and log in again"
-        raise DeviceError(f"{key}.port = {name!r}: cannot be opened ({error}). {remedy}") from None
+        raise DeviceFault(f"cannot be opened ({error}). {remedy}") from None
     with suppress(AttributeError, NotImplementedError, ValueError):  # Only some Linux adapters have it.
         cast(Any, port).set_low_latency_mode(True)
+    with suppress(AttributeError, OSError):  # Windows' usual buffer holds a third of a second of a fast stream.
+        cast(Any, port).set_buffer_size(rx_size=2**16)
     return port
 
 
-class SerialDevice(Device):
-    """Subclasses give `_begin`, `_exchange` and `_end`, and hand each value to `_publish`."""
+class Conversation:
+    """Subclasses give `exchange`, and hand each value to the mailbox. Any of their methods may raise."""
 
-    def __init__(self, key: str, settings: SerialPort, baud: int) -> None:
-        self._key, self._stale_s = key, settings.stale_s
-        self._value, self._received_at, self._count = math.nan, -math.inf, 0
-        self._failure, self._closing = "", False
-        self._port = _open(key, settings.port, baud)
-        self._ready = threading.Event()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
-        if not self._ready.wait(FIRST_READING_S) or self._failure:
-            self.close()
-            cause = self._failure or f"no reading came within {FIRST_READING_S:g} s"
-            raise DeviceError(f"{key}.port = {settings.port!r}: {cause}. Check its power, wiring, baud and settings")
+    port: serial.SerialBase
+    recovers = False
+    """Whether to go on trying after a failure, as an output must, to be made safe."""
 
-    def _begin(self) -> None:
+    def __init__(self, mailbox: Mailbox) -> None:
+        self.mailbox = mailbox
+
+    def receive(self) -> bytes:
+        return bytes(self.port.read(4096))
+
+    def begin(self) -> None:
         """Configure the device."""
 
-    def _exchange(self) -> None:
+    def exchange(self) -> None:
         """Do a few milliseconds of talking."""
         raise NotImplementedError
 
-    def _end(self) -> None:
-        """Leave the device as it should stay."""
+    def abandon(self) -> None:
+        """The loop was lost, and nobody else will make the device safe."""
 
-    def _receive(self) -> bytes:
-        return bytes(self._port.read(4096))
+    def is_finished(self) -> bool:
+        """Once the loop has gone: whether the device is as it should stay."""
+        return True
 
-    def _publish(self, value: float, count: int = 1) -> None:
-        self._value, self._received_at = value, time.monotonic()
-        self._count += count
-        self._ready.set()
+    def end(self) -> None:
+        """Leave the device."""
 
-    def _serve(self) -> None:
-        try:
-            self._begin()
-            while not self._closing:
-                self._exchange()
-        except Exception as error:  # A lost port raises OSError, or termios.error, which is not one.
-            self._failure = str(error) if isinstance(error, DeviceFault) else f"device lost ({error})"
-            self._ready.set()
-        with suppress(Exception):
-            self._end()
-
-    def read(self) -> float:
-        if self._failure:
-            raise DeviceFault(f"{self._key}: {self._failure}")
-        if time.monotonic() - self._received_at > self._stale_s:
-            raise DeviceFault(f"{self._key}: the reading is stale: nothing came for {self._stale_s:g} s")
-        return self._value
-
-    def readings_received(self) -> int:
-        return self._count
-
-    def close(self) -> None:
-        self._closing = True
-        self._thread.join(2.0)
-        self._port.close()
+    def explain_silence(self) -> str:
+        return "Check its power, wiring, baud and settings"

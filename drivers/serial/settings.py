@@ -1,13 +1,17 @@
 """The tables of a rig file that describe serial devices."""
 
 import os
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.interface import Device, Driver, Hubs
+from drivers.interface import Device, Driver, Hubs, Purpose
 from drivers.roles import LevelBase, Scale, Span, ValveBase
 from formats.settings import NotNegative, Positive, Whole
+
+if TYPE_CHECKING:
+    from drivers.serial.mailbox import Mailbox
+    from drivers.serial.port import Conversation
 
 
 class SerialPort(Driver):
@@ -15,6 +19,17 @@ class SerialPort(Driver):
     """COM3, /dev/ttyUSB0, or a pyserial URL."""
     stale_s: Positive = 0.5
     """This long without a reading is a fault."""
+
+    baud: Annotated[Whole, Field(gt=0)] = 9600
+
+    def open(self, role: str, hubs: Hubs) -> Device:
+        from drivers.serial.device import SerialDevice
+
+        return SerialDevice(role, self, hubs.purpose)
+
+    def conversation(self, mailbox: "Mailbox", purpose: Purpose) -> "Conversation":
+        """Called in the device's own process."""
+        raise NotImplementedError
 
     def resources(self) -> set[str]:
         return {"port " + (os.path.realpath(self.port) if self.port.startswith("/") else self.port.upper())}
@@ -30,15 +45,15 @@ class OptoNcdtLevel(LevelBase, SerialPort):
     dropout_s: NotNegative = 0.0
     """How long the sensor may report an error code before that is a fault."""
 
-    def open(self, role: str, hubs: Hubs) -> Device:
+    def conversation(self, mailbox: "Mailbox", purpose: Purpose) -> "Conversation":
         from drivers.serial.optoncdt import OptoNcdt
 
-        return OptoNcdt(role, self)
+        return OptoNcdt(mailbox, self)
 
 
 class TextLevel(LevelBase, SerialPort):
     driver: Literal["text"] = "text"
-    baud: Annotated[Whole, Field(gt=0)] = 9600
+
     scale_m: Scale
     """Metres per unit of the number sent. Negative for a sensor that looks down."""
     prefix: str = ""
@@ -48,10 +63,10 @@ class TextLevel(LevelBase, SerialPort):
     valid: Span | None = None
     """A number outside this is a fault."""
 
-    def open(self, role: str, hubs: Hubs) -> Device:
+    def conversation(self, mailbox: "Mailbox", purpose: Purpose) -> "Conversation":
         from drivers.serial.text import TextSensor
 
-        return TextSensor(role, self)
+        return TextSensor(mailbox, self)
 
 
 class DynamixelValve(ValveBase, SerialPort):
@@ -69,7 +84,7 @@ class DynamixelValve(ValveBase, SerialPort):
             raise ValueError("shut_count: must differ from open_count")
         return self
 
-    def open(self, role: str, hubs: Hubs) -> Device:
+    def conversation(self, mailbox: "Mailbox", purpose: Purpose) -> "Conversation":
         from drivers.serial.dynamixel import Dynamixel
 
-        return Dynamixel(role, self)
+        return Dynamixel(mailbox, self, read_only=purpose is Purpose.READ)

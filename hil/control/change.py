@@ -26,11 +26,17 @@ class Change:
     code_hash: str | None = None
 
 
-def law_context(plan: Plan) -> LawContext:
+def law_context(plan: Plan, valve_delay_s: float = 0.0) -> LawContext:
     rig, hybrid = plan.rig, plan.test.hybrid
     count = hybrid.count if hybrid else 1.0
     return LawContext(
-        rig.model(), rig.orifice(), rig.valve.blocking_range, plan.structure(), plan.floor, count, rig.valve.lag_s
+        rig.model(),
+        rig.orifice(),
+        rig.valve.blocking_range,
+        plan.structure(),
+        plan.floor,
+        count,
+        rig.valve.lag_s + valve_delay_s,
     )
 
 

@@ -4,8 +4,10 @@ It knows no clock and no device, so the same code runs on hardware, on virtual t
 """
 
 import math
+from collections import deque
 
 from drivers.readings import Readings
+from drivers.station import StationTiming
 from hil.control.change import Change, law_context
 from hil.control.estimator import LiquidObserver, Tracker
 from hil.control.events import Changed, Resting, ValveFigures
@@ -36,23 +38,26 @@ class Controller:
     `as_version_1` is for replaying runs of that format: a missed tick puts the test off, and every stop is an order.
     """
 
-    def __init__(self, plan: Plan, rate_hz: float, *, free_running: bool, as_version_1: bool = False) -> None:
+    def __init__(self, plan: Plan, timing: StationTiming, *, as_version_1: bool = False) -> None:
+        rate_hz = timing.rate_hz
+        lead = timing.lead_ticks
         rig, test = plan.rig, plan.test
         dt = 1 / rate_hz
-        context = law_context(plan)
+        context = law_context(plan, timing.valve_delay_s)
         self.owner = Owner(rig, dt)
         self.ticks = 0
         self.finished = False
         self._plan = plan
         self._rate = rate_hz
-        self._free_running = free_running
+        self._free_running = timing.free_running
+        self._queued = deque([(0.0, 0.0, 0.0 if rig.vertical else None)] * lead) if lead else None
         self._as_version_1 = as_version_1
         self._report: Report = (lambda fault: None) if as_version_1 else self.owner.stop
         self._table = self.owner.shakers["table"]
         self._vertical = self.owner.shakers.get("vertical")
 
         self._reading_watch = ReadingWatch(rig, dt, self._report)
-        self._table_watch = AxisWatch(rig, "table", self._table, dt, self._report)
+        self._table_watch = AxisWatch(rig, "table", self._table, dt, self._report, lead)
         self._valve_watch = ValveWatch(rig, dt, self._report)
         self._support = Support(rig, dt)
         self._liquid = LiquidObserver(context.damper, dt, rig.level_delay_s)
@@ -74,14 +79,14 @@ class Controller:
                 test.vertical, plan.centre_hz, samples, dt, self.program.duration_s
             )
             self._vertical_tracker = Tracker(dt)
-            self._vertical_watch = AxisWatch(rig, "vertical", self._vertical, dt, self._report)
+            self._vertical_watch = AxisWatch(rig, "vertical", self._vertical, dt, self._report, lead)
 
         self._last_readings = Readings()
         self._owed_s = 0.0
         self._ticks_made_up = 0
         self._ended = False
         self._ticks_still = 0
-        self._settling_ticks = math.ceil(_SETTLING_S * rate_hz)
+        self._settling_ticks = math.ceil(_SETTLING_S * rate_hz) + lead
         self._valve_ticks = math.ceil(min(rig.valve.stroke_time_s, _LONGEST_VALVE_WAIT_S) * rate_hz) * rig.has_valve
 
     @property
@@ -116,19 +121,24 @@ class Controller:
         if table.state is not State.DRIVING:
             self._rest()
             target = table.limiter.position
+        command = table.limiter.position
+        lift = self._vertical.limiter.position if self._vertical else None
+        if self._queued:  # What is recorded is what leaves the device in this tick.
+            self._queued.append((target, command, lift))
+            target, command, lift = self._queued.popleft()
         opening = owner.valve or 0.0
         faulted = owner.gravest is not None
         row = Row(
             self.ticks / self._rate,
             lost_s,
             target,
-            table.limiter.position,
+            command,
             self._head_loss(opening) if faulted else self._valve.head_loss,
             opening,
             0.0 if faulted else self._valve.saturation,
             self._liquid.velocity,
             readings,
-            self._vertical.limiter.position if self._vertical else None,
+            lift,
             self._building.row if self._building else None,
         )
         self.ticks += 1

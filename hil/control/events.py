@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal, TypedDict, TypeVar, cast
 
+from drivers.station import StationTiming
 from formats.run_file import EventRecord, Run
 from hil.control.faults import Fault, FaultKind
 
@@ -40,6 +41,12 @@ class Opened(Event):
     free_running: bool
     raised_priority: bool
     virtual_time: bool
+
+    lead_ticks: int = 0
+    valve_delay_s: float = 0.0
+
+    def timing(self) -> StationTiming:
+        return StationTiming(self.rate_hz, self.free_running, self.lead_ticks, self.valve_delay_s)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ class FaultKind(Enum):
     LAW_FAILED = "law_failed"
     CONTROLLER_FAILED = "controller_failed"
     DISK = "disk"
+
+    RECORDER_LOST = "recorder_lost"
     OVERRUNS = "overruns"
     ENERGY_ERROR = "energy_error"
     NOT_AT_REST = "not_at_rest"
@@ -59,6 +61,7 @@ _ADVICE = {
     FaultKind.LAW_FAILED: "Correct the law's code. The run holds the readings up to the exception.",
     FaultKind.CONTROLLER_FAILED: "Report this, with the log and the run file.",
     FaultKind.DISK: "Free some space, or record to a local disk.",
+    FaultKind.RECORDER_LOST: "Its samples were saved in its place. Look at the log, and at the computer's free memory.",
     FaultKind.OVERRUNS: "Lower loop.rate_hz, or close other programs.",
     FaultKind.ENERGY_ERROR: "Turn on compensation, or let the tube stand for fewer tubes.",
     FaultKind.NOT_AT_REST: "Wait and try again, or raise level.settle_s or level.rest_m.",

@@ -1,6 +1,7 @@
 """The checks of every tick, in every state. Each reports what it finds, and none hides another."""
 
 import math
+from collections import deque
 
 from drivers.readings import Readings
 from hil.control.faults import Fault, FaultKind, Report
@@ -47,14 +48,17 @@ class Overrate:
 class AxisWatch:
     """A shaker's measured motion, against its limits and against its command."""
 
-    def __init__(self, rig: Rig, axis: str, shaker: Shaker, dt_s: float, report: Report) -> None:
+    def __init__(self, rig: Rig, axis: str, shaker: Shaker, dt_s: float, report: Report, lead_ticks: int = 0) -> None:
+        self._queued: deque[tuple[float, float]] | None = deque(maxlen=lead_ticks + 1) if lead_ticks else None
         settings = getattr(rig, axis)
         limits = rig.limits.of(axis)
         self._axis = axis
         self._shaker = shaker
         self._report = report
         self._stroke = limits.stroke_m
-        self._too_fast = Overrate(limits.velocity_m_s, limits.velocity_m_s, math.exp(-dt_s / settings.max_lag_s))
+        self._too_fast = Overrate(
+            limits.velocity_m_s, limits.velocity_m_s, math.exp(-dt_s / (settings.max_lag_s + lead_ticks * dt_s))
+        )
         self._floor = settings.following_error_m if settings.kind == "position" else math.inf
         self._lag = settings.max_lag_s
         self._fading = math.exp(-dt_s / (4 * settings.max_lag_s))
@@ -78,6 +82,9 @@ class AxisWatch:
         if command is None:
             return
         speed = abs(shaker.limiter.velocity)
+        if self._queued is not None:  # What counts is the command that is leaving the device now.
+            self._queued.append((command, speed))
+            command, speed = self._queued[0]
         faded = self._recent_speed * self._fading
         self._recent_speed = speed = speed if speed > faded else faded
         if abs(position - command) <= self._floor + self._lag * speed + 0.2 * abs(command):

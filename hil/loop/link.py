@@ -2,24 +2,21 @@
 
 import json
 import math
-import mmap
-import os
 import struct
-import sys
-import tempfile
-import uuid
 from contextlib import suppress
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
+from drivers.workers import SharedMemory
 from hil.control.events import Event, Note, parse_event
 from physics.quantities import Array
 
 _RING_S = 40.0
 _SLOT_BYTES = 256
 _HEADER_BYTES = 2048
+
+_STOP_REASON = slice(_SLOT_BYTES, _HEADER_BYTES)
 _EVENT_BYTES = 8192
 _EVENT_SLOTS = 512
 
@@ -33,7 +30,7 @@ class Slot(IntEnum):
     FRONT_BEAT = 3
     LOOP_BEAT = 4
     RECORDER = 5
-    """0 until it is ready, then 1, or minus the error number of a failed write."""
+    """0 until it is ready, then 1, or minus the error number of a failed write, or `RECORDER_LOST`."""
     PROGRESS = 6
     MISSED = 7
     EVENTS_SAVED = 8
@@ -47,39 +44,29 @@ class Slot(IntEnum):
     MAY_NOT_HOME = 13
     """1 while a rescue must leave the shakers where they are."""
 
+    RESTORED = 14
+    """1 once the recorder has put back a run file that was deleted under it."""
+
 
 CLOSING = -1
+
+RECORDER_LOST = -1_000_000
 COMMAND_SLOTS = {"table": Slot.TABLE_COMMAND, "vertical": Slot.VERTICAL_COMMAND}
 _ROWS = int(Slot.ROWS)
 _SAVED = int(Slot.SAVED)
 
 
 class Link:
-    """A header of `Slot` values and the reason to stop, a ring of events and a ring of rows.
-
-    It has no name that a crash could leave behind.
-    """
+    """A header of `Slot` values and the reason to stop, a ring of events and a ring of rows."""
 
     def __init__(self, channels: int, rate_hz: float, handle: str | None = None) -> None:
         self.capacity, self._channels = max(int(_RING_S * rate_hz), 2**14), channels
         self._rows_at = _HEADER_BYTES + _EVENT_BYTES * _EVENT_SLOTS
         size = self._rows_at + 8 * channels * self.capacity
-        self.inheritance: dict[str, Any] = {}
-        """What `subprocess.Popen` needs for a child to attach by `handle`."""
-        self._file = None
-        is_new = handle is None
-        if sys.platform == "win32":
-            self.handle = handle or f"tlcd-lab-{uuid.uuid4().hex}"
-            self._memory = mmap.mmap(-1, size, tagname=self.handle)
-        else:
-            if handle is None:
-                self._file = tempfile.TemporaryFile(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)  # noqa: SIM115
-                self._file.truncate(size)
-                handle = str(self._file.fileno())
-            self.handle, self.inheritance = handle, {"pass_fds": [int(handle)]}
-            self._memory = mmap.mmap(int(handle), size)
+        self.shared = SharedMemory(size, handle)
+        self._memory = self.shared.bytes
         self.slots = memoryview(self._memory)[:_SLOT_BYTES].cast("d")
-        for slot in COMMAND_SLOTS.values() if is_new else ():
+        for slot in COMMAND_SLOTS.values() if handle is None else ():
             self.slots[slot] = math.nan
         self._pack, self._row_bytes, self._published = struct.Struct(f"{channels}d").pack_into, 8 * channels, 0
 
@@ -104,12 +91,11 @@ class Link:
     def ask_stop(self, reason: str) -> None:
         """From any thread, or a signal's handler."""
         with suppress(ValueError):  # The test has just ended, and the link is closed.
-            room = _HEADER_BYTES - _SLOT_BYTES
-            self._memory[_SLOT_BYTES:_HEADER_BYTES] = reason.encode(errors="replace")[:room].ljust(room)
+            self.shared.put_text(_STOP_REASON, reason)
             self.slots[Slot.STOP] = 1
 
     def stop_reason(self) -> str:
-        return self._memory[_SLOT_BYTES:_HEADER_BYTES].decode(errors="ignore").rstrip()
+        return self.shared.text(_STOP_REASON)
 
     def last_commands(self) -> dict[str, float]:
         """Of each shaker that has been written."""
@@ -130,6 +116,4 @@ class Link:
 
     def close(self) -> None:
         self.slots.release()
-        self._memory.close()
-        if self._file:
-            self._file.close()
+        self.shared.close()

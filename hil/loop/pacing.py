@@ -1,9 +1,7 @@
 """Absolute deadlines, and an account of how well they were kept."""
 
 import os
-import sys
 import time
-from contextlib import suppress
 from itertools import accumulate
 
 from drivers.station import Station
@@ -12,7 +10,7 @@ from hil.control.events import TimingFigures
 _BIN_S, _BINS = 1e-6, 20_000
 
 _LONGEST_S = (_BINS - 1) * _BIN_S
-_SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
+SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
 """Waking from a sleep can take this long on Windows and on virtual machines, so fast loops keep a core to spin on."""
 
 
@@ -26,8 +24,8 @@ class Deadlines:
         """Return at the next deadline, with the lateness in seconds."""
         now = time.perf_counter()
         deadline = self._deadline or now
-        if deadline - now > _SPIN_S:
-            time.sleep(deadline - now - _SPIN_S)
+        if deadline - now > SPIN_S:
+            time.sleep(deadline - now - SPIN_S)
         while (now := time.perf_counter()) < deadline:
             pass
         late = now - deadline
@@ -61,26 +59,6 @@ class Timing:
             "compute_p99_s": quantile(self._compute, 0.99),
             "lateness_p99_s": quantile(self._lateness, 0.99),
         }
-
-
-def ask_for_priority(rate_hz: float) -> bool:
-    """The highest priority that suits the calling thread, where the system allows it.
-
-    Linux pauses a real-time thread that never sleeps for 50 ms each second. So one that spins asks for a high
-    ordinary priority instead.
-    """
-    with suppress(OSError, AttributeError):
-        if sys.platform == "win32":
-            import ctypes
-
-            high_priority_class = 0x80
-            return bool(ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), high_priority_class))
-        if 1 / rate_hz > 2 * _SPIN_S:
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50))
-        else:
-            os.setpriority(os.PRIO_PROCESS, 0, -10)  # Any higher, and two loops could starve their recorders.
-        return True
-    return False
 
 
 class Pacer:

@@ -1,4 +1,4 @@
-"""The processes of a test: `python -m tlcd_lab._worker JOB RUN_FILE LINK [OPTION]`.
+"""The processes of a test: the loop, the recorder, and a rescue.
 
 Each takes its plan from the run file's header, so what runs is what is recorded. Standard input brings changes from
 the front end, and its end means that the front end has gone. Heavy imports wait until signals are being caught.
@@ -17,6 +17,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from drivers.workers import private_input
 from formats.log import start_log
 from hil.loop.signals import stop_on_signals
 
@@ -28,24 +29,6 @@ if TYPE_CHECKING:
 _SAVE_EVERY_S = 0.2
 _SILENT_LOOP_S = 10.0
 _RECORDER_START_S = 60.0
-
-
-def _private_input() -> int:
-    """Standard input under another number, with nothing in its place.
-
-    On Windows, a library that looks at standard input as it loads (OpenBLAS does) waits for any thread that reads it.
-    """
-    private = os.dup(0)
-    nothing = os.open(os.devnull, os.O_RDONLY)
-    os.dup2(nothing, 0)
-    os.close(nothing)
-    if sys.platform == "win32":
-        import ctypes
-        import msvcrt
-
-        standard_input = -10
-        ctypes.windll.kernel32.SetStdHandle(standard_input, ctypes.c_void_p(msvcrt.get_osfhandle(0)))
-    return private
 
 
 def _messages(descriptor: int) -> Iterator[dict[str, Any]]:
@@ -61,8 +44,8 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", orders: int, *, fast: bool
     from hil.control.change import prepare_change
     from hil.control.faults import Fault, FaultKind
     from hil.loop.link import Slot
-    from hil.loop.pacing import ask_for_priority
     from hil.loop.runner import STALLED_DISK_S, Loop
+    from hil.loop.system import ask_for_priority, keep_computer_awake
 
     def listen() -> None:
         try:
@@ -83,6 +66,7 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", orders: int, *, fast: bool
         gc.collect()
         gc.freeze()  # Later collections then look only at the few objects that ticks make.
         sys.setswitchinterval(0.0002)  # Another thread gives the interpreter back this soon.
+        keep_computer_awake()
         return not fast and ask_for_priority(station.rate_hz)
 
     def keep_up() -> None:
@@ -127,8 +111,8 @@ def _work(job: str, path: Path, handle: str, option: str, inbox: "Inbox", orders
         _loop(plan, link, inbox, orders, fast=job == "fast", take_over=option == "take over")
 
 
-def main(job: str, run_file: str, handle: str, option: str = "") -> None:
-    orders = _private_input()
+def main(handle: str, job: str, run_file: str, option: str = "") -> None:
+    orders = private_input()
     sys.stdout = sys.stderr
     early: list[str] = []
     inbox: Inbox = deque()

@@ -54,10 +54,18 @@ class Recorder:
                 with suppress(OSError):
                     self._writer.overwrite_ending(ending.reason or "the disk is full or failing")
         self.done = ending is not None
+        self._restore()
         if self.done or time.monotonic() - self._synced_at > _SYNC_S:
             self._synced_at = time.monotonic()
             with suppress(OSError):  # Some network drives cannot sync.
                 os.fsync(self._writer.fileno())
+
+    def _restore(self) -> None:
+        try:
+            if self._writer.restore_if_deleted():
+                self._link.slots[Slot.RESTORED] = 1
+        except OSError as error:
+            self._failed(error)
 
     def close(self) -> None:
         self._reserve.close()

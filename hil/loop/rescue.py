@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 
+from drivers.interface import Purpose
 from drivers.lock import hold
 from drivers.station import Station
 from hil.control.events import Rescued
@@ -60,7 +61,12 @@ def rescue(rig: Rig, role: str, link: Link) -> Rescued:
 
     try:
         slots[Slot.DEVICE] = list(rig.devices()).index(role) + 1
-        with hold(rig, rig.source), closing(Station(rig, rig.loop.rate_hz, enable=False, only=roles)) as station:
+        with (
+            hold(rig, rig.source),
+            closing(Station(rig, rig.loop.rate_hz, purpose=Purpose.RESCUE, only=roles)) as station,
+        ):
+            if role != "valve" and station.disable():
+                return Rescued(role, True, "has its amplifier disabled")
             station.begin_ticks()
             owner = Owner(rig, 1 / station.rate_hz, axes=[] if role == "valve" else [role])
             waiting = Waiting(rig, station, Pacer(station, fast=False), owner, link, beat)

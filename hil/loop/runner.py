@@ -17,7 +17,7 @@ from hil.control.faults import Fault, FaultKind
 from hil.control.owner import Owner
 from hil.control.taking_over import OffCentre
 from hil.loop.last_command import keep_on_record
-from hil.loop.link import CLOSING, Link, Slot
+from hil.loop.link import CLOSING, RECORDER_LOST, Link, Slot
 from hil.loop.pacing import Pacer, Timing
 from hil.loop.settling import Settling
 from hil.loop.waiting import Waiting, note_commands
@@ -64,14 +64,22 @@ class Loop:
             try:
                 if not self._keep_up:
                     stack.enter_context(hold(rig, rig.source))
-                station = Station(rig, rig.loop.rate_hz, noise_seed=self._plan.noise_seed, opening=self._note_opening)
+                station = Station(
+                    rig,
+                    rig.loop.rate_hz,
+                    open_loop=self._plan.open_loop,
+                    noise_seed=self._plan.noise_seed,
+                    opening=self._note_opening,
+                )
                 stack.enter_context(closing(station))
-                controller = Controller(self._plan, station.rate_hz, free_running=station.free_running)
+                controller = Controller(self._plan, station.timing)
                 waiting = self._prepare(station, controller.owner)
                 settling = Settling(rig, waiting, take_over=self._take_over)
                 priority = ready(station)
                 station.begin_ticks()
-                link.announce(Opened(station.rate_hz, station.free_running, priority, bool(self._keep_up)))
+                link.announce(
+                    Opened(**vars(station.timing), raised_priority=priority, virtual_time=bool(self._keep_up))
+                )
                 self._front_seen = time.monotonic()
                 started = settling.run(controller.first_opening)
             except InputError as error:
@@ -100,6 +108,7 @@ class Loop:
 
     def _ending(self, station: Station, controller: Controller) -> Ended:
         owner = controller.owner
+
         for failure in station.failures:  # Of the last write, and of closing.
             if failure.device in ("valve", "outputs") and self._plan.rig.has_valve:
                 self._warnings.append(f"the valve could NOT be made safe ({failure.reason[:200]})")
@@ -109,7 +118,7 @@ class Loop:
             advice=owner.gravest.advice if owner.gravest else "",
             timing=self._timing.summary(),
             valve=controller.valve_summary(),
-            warnings=self._warnings[:1],
+            warnings=[*self._warnings[:1], *station.warnings],
             time_s=controller.ticks / station.rate_hz,
         )
 
@@ -141,6 +150,8 @@ class Loop:
             return Fault(
                 FaultKind.FRONT_END_LOST, f"the front end is dead: it has not answered for {SILENT_FRONT_END_S:g} s"
             )
+        if slots[Slot.RECORDER] == RECORDER_LOST:
+            return Fault(FaultKind.RECORDER_LOST, "the recorder's process died")
         if slots[Slot.RECORDER] < 0:
             return Fault(FaultKind.DISK, f"the disk is full or failing: {os.strerror(-int(slots[Slot.RECORDER]))}")
         if slots[Slot.ROWS] - slots[Slot.SAVED] > self._most_backlog:

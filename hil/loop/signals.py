@@ -1,6 +1,7 @@
 """Signals that ask a test to stop."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,35 @@ _REASONS = {
     "SIGHUP": "the terminal was closed (SIGHUP)",
     "SIGTSTP": "stopped by Ctrl-Z",
 }
+
+_CLOSINGS = {2: "the console was closed", 5: "the user logged off", 6: "the computer is shutting down"}
+
+
+@contextmanager
+def _stop_on_closing(stop: Callable[[str], None]) -> Iterator[None]:
+    """Windows ends a process as soon as its handler for a closed console returns, or after five seconds.
+    So this waits.
+    """
+    if sys.platform != "win32":
+        yield
+        return
+    import ctypes
+
+    finished = threading.Event()
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint32)
+    def handle(event: int) -> bool:
+        if event in _CLOSINGS:
+            stop(_CLOSINGS[event])
+            finished.wait()
+        return False
+
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, True)
+    try:
+        yield
+    finally:
+        finished.set()
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, False)
 
 
 @contextmanager
@@ -35,7 +65,8 @@ def stop_on_signals(stop: Callable[[str], None], *, pass_on: bool = False) -> It
     wanted = [n for n in reasons if n in (signal.SIGINT, signal.SIGTERM) or signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, handle) for number in wanted}
     try:
-        yield
+        with _stop_on_closing(stop):
+            yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -2,22 +2,24 @@
 
 import json
 import logging
-import os
 import subprocess
-import sys
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from drivers.workers import dismiss, start_worker
+from formats.log import log_file
+from formats.run_file import cut_to_whole_segments
 from hil.control.events import Ended, Refused, Rescued
 from hil.control.faults import UNSAFE_ADVICE, Fault, FaultKind
 from hil.loop.last_command import keep_on_record
-from hil.loop.link import CLOSING, Link, Slot
+from hil.loop.link import CLOSING, RECORDER_LOST, Link, Slot
 from hil.loop.recorder import Recorder
 from hil.setup.plan import Plan
 from hil.setup.rig import Rig
+from physics.errors import InputError
 
 _POLL_S = 0.025
 """Patience is counted in polls rather than seconds, so that a pause of the front end is not blamed on the loop."""
@@ -40,7 +42,7 @@ class Supervisor:
         self._poll = poll
 
     def run(self, *, fast: bool, take_over: bool) -> None:
-        recorder = self._start("recorder")
+        self._recorder = recorder = self._start("recorder")
         loop = self._start("fast" if fast else "loop", "take over" if take_over else "")
 
         def send(change: dict[str, Any]) -> None:
@@ -56,9 +58,9 @@ class Supervisor:
                 self._link.announce(self._loop_lost("hung" if hung else f"died with status {status}"))
         finally:
             # Where this is an exception's way out, the loop takes the end of its input as its order to stop.
-            _dismiss(loop, None if loop.poll() is None and not self._has_ended() else _TICKING_PATIENCE_S)
-            _dismiss(recorder, _LEAVING_PATIENCE_S)
-        if recorder.returncode:
+            dismiss(loop, None if loop.poll() is None and not self._has_ended() else _TICKING_PATIENCE_S)
+            dismiss(recorder, _LEAVING_PATIENCE_S)
+        if recorder.returncode and self._link.slots[Slot.LOOP_BEAT]:
             self._finish_recording()
 
     def _has_ended(self) -> bool:
@@ -68,24 +70,7 @@ class Supervisor:
         return int(self._link.slots[Slot.EVENTS])
 
     def _start(self, job: str, option: str = "") -> subprocess.Popen[bytes]:
-        """A fresh interpreter, never a fork. Unlike `multiprocessing`, this does not run the user's script again."""
-        return subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "tlcd_lab._worker",
-                job,
-                str(self._path.absolute()),
-                self._link.handle,
-                option,
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            bufsize=0,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-            **self._link.inheritance,
-        )
+        return start_worker("hil.loop.processes", self._link.shared, job, str(self._path.absolute()), option)
 
     def _watch(self, process: subprocess.Popen[bytes], send: Send, *, may_pause: bool = False) -> bool:
         """Until the process or the test ends. Returns whether it has hung."""
@@ -94,6 +79,8 @@ class Supervisor:
         seen = None
         silent_s = 0.0
         while process.poll() is None and not self._poll(send):
+            if self._recorder.poll():
+                slots[Slot.RECORDER] = RECORDER_LOST
             beat, device = slots[Slot.LOOP_BEAT], slots[Slot.DEVICE]
             silent_s = silent_s + _POLL_S if (beat, device) == seen else 0.0
             seen = beat, device
@@ -120,6 +107,9 @@ class Supervisor:
                     if cause == "hung"
                     else f"{role}: the loop {cause} as it opened this device"
                 )
+            if not self._path.exists():
+                return Refused(f"{self._path}: was deleted before the test began")
+            return Refused(f"the loop process {cause} before the test began. The log, {log_file()}, may say why")
         fault = Fault(FaultKind.LOOP_LOST, f"the loop process {cause}")
         outcomes = [self._rescue(role) for role in ("valve", "table", "vertical") if self._is_ours(role)]
         keep_on_record(self._rig, link.last_commands())
@@ -141,7 +131,7 @@ class Supervisor:
     def _rescue(self, role: str) -> Rescued:
         """In a process of its own, since whatever hung the loop may hang it too."""
         link = self._link
-        if role != "valve" and link.slots[Slot.MAY_NOT_HOME]:
+        if role != "valve" and link.slots[Slot.MAY_NOT_HOME] and not self._rig.ni.enable_line:
             return Rescued(role, True, "is held where it stopped")
 
         link.slots[Slot.DEVICE] = 0
@@ -149,14 +139,19 @@ class Supervisor:
         process = self._start("rescue", role)
         hung = self._watch(process, lambda change: None)
         process.kill()
-        _dismiss(process, None)
+        dismiss(process, None)
         found = [event for event in link.events(before) if isinstance(event, Rescued)]
         return found[0] if found else Rescued(role, False, f"its rescue {'hung' if hung else 'died'} too")
 
     def _finish_recording(self) -> None:
-        """The recorder's process died. What it had not saved is still in the ring."""
-        with closing(Recorder(self._path, list(self._plan.channels()), 0.0, self._link)) as recorder:
-            recorder.save()
+        """The recorder's process died, perhaps within a write. Whatever the file lacks is still in the ring."""
+        slots = self._link.slots
+        with suppress(InputError, OSError):  # The result then says how many samples were not written.
+            saved = cut_to_whole_segments(self._path)
+            slots[Slot.SAVED] = saved.samples
+            slots[Slot.EVENTS_SAVED] = len(saved.events)
+            with closing(Recorder(self._path, list(self._plan.channels()), 0.0, self._link)) as recorder:
+                recorder.save()
 
 
 def hung_opening(rig: Rig, role: str) -> str:
@@ -164,13 +159,3 @@ def hung_opening(rig: Rig, role: str) -> str:
         f"{role}: the device did not open within loop.open_timeout_s, {rig.loop.open_timeout_s:g} s, so nothing was "
         "written. Check its power and its cable"
     )
-
-
-def _dismiss(process: subprocess.Popen[bytes], patience_s: float | None) -> None:
-    assert process.stdin is not None
-    process.stdin.close()
-    try:
-        process.wait(patience_s)
-    except subprocess.TimeoutExpired:  # A lab's own driver may have left a thread behind.
-        process.kill()
-        process.wait()

@@ -28,7 +28,7 @@ class Waiting:
         self._reading_watch = ReadingWatch(rig, self.dt_s, owner.stop)
         self._valve_watch = ValveWatch(rig, self.dt_s, owner.stop) if "valve" in station.roles else None
         self._axes = [
-            (axis, AxisWatch(rig, axis, shaker, self.dt_s, owner.stop), Tracker(self.dt_s))
+            (axis, AxisWatch(rig, axis, shaker, self.dt_s, owner.stop, station.timing.lead_ticks), Tracker(self.dt_s))
             for axis, shaker in owner.shakers.items()
         ]
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -112,10 +112,12 @@ def run_plan(plan: Plan, out: Path, operator: Operator, *, fast: bool) -> RunRes
         attendant.poll(lambda change: None)
         ending = attendant.events[-1]
         if isinstance(ending, Refused):
-            path.unlink(missing_ok=True)
+            with suppress(OSError):  # Another program may have it open.
+                path.unlink()
             raise (OffCentre if ending.off_centre else InputError)(ending.reason)
         unsaved = int(link.slots[Slot.ROWS] - link.slots[Slot.SAVED])
-        return _result(path, attendant.events, expected.warnings, unsaved)
+        restored = [f"{path} was deleted during the test, and has been put back whole"] * int(link.slots[Slot.RESTORED])
+        return _result(path, attendant.events, expected.warnings + restored, unsaved)
 
 
 def _result(path: Path, events: list[Event], warnings: list[str], unsaved: int) -> RunResult:

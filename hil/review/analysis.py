@@ -17,15 +17,11 @@ from physics.signals import block_means, fit_sine
 from physics.tracking import Tracking, tracking
 
 
-def true_time(run: Run) -> Array:
-    """When each sample was taken. A real rig moves on while a tick is late; a simulated one waits."""
-    free_running = any(opened.free_running for opened in events_in(run, Opened))
-    return run["time"] + np.cumsum(run["lost_time"]) if free_running else run["time"]
-
-
 def excitation_time(run: Run) -> Array:
-    """The time that the excitation followed. In format version 1, a missed tick put it off."""
-    return run["time"] if run.format_version == 1 else true_time(run)
+    """The excitation's own time, as it reached the table. In format version 1, a missed tick put it off."""
+    if run.format_version == 1:
+        return run["time"]
+    return run.true_time() - sum(opened.lead_ticks for opened in events_in(run, Opened)) / run.rate_hz
 
 
 def between(run: Run, start_s: float, stop_s: float) -> slice:

@@ -64,9 +64,7 @@ def _orders(run: Run) -> deque[Event]:
 
 def _rows(run: Run, plan: Plan) -> Iterator[Row]:
     opened = events_in(run, Opened)[0]
-    controller = Controller(
-        plan, opened.rate_hz, free_running=opened.free_running, as_version_1=run.format_version == 1
-    )
+    controller = Controller(plan, opened.timing(), as_version_1=run.format_version == 1)
     owner = controller.owner
     owner.take_over(dict.fromkeys(owner.shakers, 0.0))
     while not owner.is_still:

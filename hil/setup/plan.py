@@ -80,6 +80,12 @@ class Plan:
         """The name and unit of each value in a tick's row."""
         return RowLayout(self.rig, self.test).units
 
+    @property
+    def open_loop(self) -> list[str]:
+        """The outputs whose commands do not answer the readings from tick to tick."""
+        shakers = [] if self.test.hybrid or self.rig.table.kind != "position" else ["table", "vertical"]
+        return shakers + ["valve"] * isinstance(self.test.valve, Fixed)
+
     def own_code(self) -> list[str]:
         """The lab's own classes, which running this plan would load."""
         law = self.test.valve
@@ -93,7 +99,12 @@ class Plan:
         if names := self.own_code():
             setup["code"] = {name: plugin.fingerprint(name) for name in names}
         return create_run(
-            folder / f"{now:%Y%m%d-%H%M%S}-{name}.tdms", properties, setup, self.channels(), self.waveforms
+            folder / f"{now:%Y%m%d-%H%M%S}-{name}.tdms",
+            properties,
+            setup,
+            self.channels(),
+            self.waveforms,
+            self.rig.loop.rate_hz,
         )
 
 

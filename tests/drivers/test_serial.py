@@ -2,15 +2,17 @@
 
 import math
 import os
+import time
 from contextlib import closing
 
 import pytest
 from pytest import approx
 
 from drivers.readings import Outputs
-from drivers.serial import dynamixel, optoncdt, port
-from drivers.serial.text import LineParser
+from drivers.serial import dynamixel, optoncdt
+from drivers.serial.text import LineParser, suggestion
 from drivers.station import Station
+from hil.procedures.check import listen
 from physics.errors import InputError
 from tests.drivers.test_ni import figures
 from tests.emulators import ni
@@ -64,13 +66,35 @@ def test_published_laser_values(wire, value, mm):
     ("prefix", "field", "stream", "values"),
     [
         ("R", 1, b"80 \rHRUSB-MaxSonar\rR0480 \rR0481 \r", [480, 481]),
-        ("", 1, b"345\r12345\r00017\r", [12345, 17]),
-        ("", 2, b"\xff\xfe\r\nready\r\n10, level:-1.5\r\n20,2e1\n" + b"9" * 999 + b",4\n30,7\n", [-1.5, 20, 7]),
+        ("", 1, b"345\r12345\r00017\r", [345, 12345, 17]),
+        (
+            "",
+            2,
+            b"\xff\xfe\r\nready\r\n10, level:-1.5\r\n20,level:2e1\n" + b"9" * 999 + b",4\n30,level:7\n",
+            [-1.5, 20, 7],
+        ),
+        ("", 1, b"12.5\r\nTemp:21.5\r\n13.5\r\n3 errors\r\n", [12.5, 13.5]),
+        ("", 2, b"100 12.5\nTemp: 21.5\n", [12.5]),
+        ("", 2, b"Level: 1\nLevel: 2\nLevel: 3\nTemp: 21.5\n", [1, 2, 3]),
     ],
 )
 def test_text_lines(prefix, field, stream, values):
     parser = LineParser(prefix, field)
+    learning = parser.feed(stream * 10)
     assert [value for at in range(0, len(stream), 5) for value in parser.feed(stream[at : at + 5])] == values
+    assert set(learning) <= set(values)
+
+
+@pytest.mark.parametrize(
+    ("stream", "advice"),
+    [
+        (b"R0480\r" * 30, 'prefix = "R" with field = 1'),
+        (b"Level: 12\nTemp: 21.5\n" * 30, 'prefix = "Level:" with field = 1'),
+        (b"\xf8\x80\x00\xe6" * 30, "baud is probably wrong"),
+    ],
+)
+def test_a_stream_that_gives_no_reading_gets_a_suggestion(stream, advice):
+    assert not LineParser("", 2).feed(stream) and advice in suggestion(stream)
 
 
 def opened(**tables):
@@ -138,16 +162,17 @@ def test_a_silent_servo_holds_up_no_call():
         station.write(Outputs(valve=0.6))
         assert value_of(station) == 0.5 and not station.failures  # Both returned before the exchange gave up.
         assert "valve" in fault_of(station)
+        servo.silent = False
 
 
 def test_ports_that_cannot_be_used_get_a_remedy(monkeypatch):
-    monkeypatch.setattr(port, "FIRST_READING_S", 0.3)
+    monkeypatch.setattr("drivers.serial.device.FIRST_READING_S", 0.3)
     with (
         pytest.raises(InputError, match="lists the ports"),
         opened(level={"driver": "optoncdt", "port": "no-such-port"}),
     ):
         pass
-    with Lines(lambda: b"junk\n") as sensor, pytest.raises(InputError, match=r"no reading.*baud"):
+    with Lines(lambda: b"junk\n") as sensor, pytest.raises(InputError, match=r"no reading.*What arrived.*junk.*baud"):
         opened(level={"driver": "text", "port": sensor.url, "scale_m": 1})
 
 
@@ -187,3 +212,26 @@ def test_a_semi_active_test_through_the_laser_and_the_servo_agrees_with_the_simu
         run = run_beside(world, rig, test, tmp_path)
     assert run.status == "completed", run.reason
     assert figures(run) == approx(figures(record(make_rig(**tube), test, tmp_path)), rel=0.02)
+
+
+@pytest.mark.parametrize("mishap", ["drop-out", "brown-out"])
+def test_a_servo_that_comes_back_is_reported_and_made_safe(mishap):
+    position = [0.5]
+    with Servo(lambda: position[-1], position.append) as servo:
+        with opened(valve=servo_settings(servo)) as station:
+            servo.brown_out() if mishap == "brown-out" else setattr(servo, "deaf", True)
+            assert ("lost its torque" if mishap == "brown-out" else "does not answer") in fault_of(station)
+            station.write(Outputs(valve=0.95))
+            time.sleep(0.9 * servo.deaf)  # Its bus watchdog expires.
+            servo.deaf = False
+        assert position[-1] == approx(0.95, abs=0.001) and len(station.failures) == 1
+
+
+def test_check_writes_nothing_to_a_servo_and_measures_a_lasers_gaps():
+    with Laser(lambda: 0.1) as laser, Servo(lambda: 0.5, print) as servo:
+        laser.burst_bytes = 3968
+        heard = listen(
+            make_rig(rate_hz=50, level={"driver": "optoncdt", "port": laser.url}, valve=servo_settings(servo)), 1.5
+        )
+    assert servo.writes == [] and heard.devices[2].reading == 0.5
+    assert heard.devices[1].longest_gap_s > 0.6 and "latency timer" in " ".join(heard.warnings)

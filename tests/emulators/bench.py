@@ -22,7 +22,8 @@ def run_beside(emulator, rig, test, folder, at=None, take_over=False):
             link.slots[Slot.FRONT_BEAT] += 1
             if link.slots[Slot.ROWS] - link.slots[Slot.SAVED] > rig.loop.rate_hz:
                 recorder.save()
-            pending.pop(link.slots[Slot.ROWS], lambda: None)()
+            while pending and min(pending) <= link.slots[Slot.ROWS]:
+                pending.pop(min(pending))()
 
         emulator.on_read = each_read
         emulator.link = link

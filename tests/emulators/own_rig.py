@@ -46,7 +46,7 @@ class World:
         earlier = read_log(self.log) if self.log and self.log.exists() else self.sent
         self.command = self.table = earlier["table"][-1][1] if earlier["table"] else start_m
         self.valve_command = self.valve = earlier["valve"][-1][1] if earlier["valve"] else 0.5
-        self.speed = self.level = self.flow = 0.0
+        self.speed = self.level = self.flow = self.acceleration = 0.0
         self.time = clock.perf_counter()
         self.random = random.Random(seed)
         self._delayed = deque([self.command] * max(round(lag_s / STEP_S), 1))
@@ -56,7 +56,8 @@ class World:
         while self.time + STEP_S / 2 < now:
             self.time += STEP_S
             self._delayed.append(self.command)
-            self.speed += STEP_S * (200**2 * (self._delayed.popleft() - self.table) - 300 * self.speed)
+            self.acceleration = 200**2 * (self._delayed.popleft() - self.table) - 300 * self.speed
+            self.speed += STEP_S * self.acceleration
             self.table += STEP_S * self.speed
             self.valve += max(min((self.valve_command - self.valve) / 30, 4 * STEP_S), -4 * STEP_S)
             loss = (2.1 * self.valve**0.1 - 0.6 * self.valve) ** 1.6 / (1 - self.valve) ** 2 / (2 * self.length)
@@ -69,8 +70,15 @@ class World:
             self.on_read()
         self.advance()
         noisy = self.level + self.random.gauss(0, self.noise_m)
-        value = {"table": self.table, "level": noisy, "valve": self.valve, "button": float(self.released)}[role]
+        value = {"table": self.table, "level": noisy, "valve": self.valve, "button": float(self.released)}.get(role)
+        value = self._load(role) if value is None else value
         return self.spoil[role](value) if role in self.spoil else value
+
+    def _load(self, role):
+        """The accelerometer, or the load cell under 51.75 kg of water."""
+        coupling = self.width / self.length
+        sloshing = -2 * 9.81 / self.length * self.level - coupling * self.acceleration
+        return self.acceleration if role == "acceleration" else -51.75 * (self.acceleration + coupling * sloshing)
 
     def write(self, role, value):
         if role in self.broken:
@@ -132,7 +140,7 @@ def virtual_world(patch, **settings):
 
     world = World(Clock(), **settings)
     patch(pacing, "time", world.clock)
-    patch(pacing, "_SPIN_S", 0.0)
+    patch(pacing, "SPIN_S", 0.0)
     patch(Part, "world", world)
     return world
 

@@ -8,13 +8,16 @@ from contextlib import suppress
 
 
 class SerialEmulator:
-    """Serves one connection. `silent` stops its output, and `close` is a pulled cable."""
+    """Serves one connection at a time.
+    `silent` stops its output, `deaf` its input too, and `close` is a pulled cable.
+    """
 
     def __init__(self):
         self._server = socket.create_server(("127.0.0.1", 0))
         self._server.settimeout(0.05)
         self.url = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
         self.received, self.silent, self._closed = b"", False, False
+        self.deaf, self.burst_bytes = False, 0
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
@@ -23,15 +26,18 @@ class SerialEmulator:
             with suppress(OSError), self._server.accept()[0] as connection:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 connection.settimeout(0.002)
+                reply = b""
                 while not self._closed:
                     data = b""
                     with suppress(TimeoutError):
                         if not (data := connection.recv(4096)):
                             break
                     self.received = (self.received + data)[-100_000:]
-                    reply = self.answer(data)
-                    if not self.silent:
-                        connection.sendall(reply)
+                    reply += b"" if self.deaf else self.answer(data)
+                    # An FTDI adapter hands a steady stream over only when its buffer is full.
+                    if len(reply) >= self.burst_bytes or b"->" in reply or not self.burst_bytes:
+                        connection.sendall(b"" if self.silent else reply)
+                        reply = b""
 
     def answer(self, data):
         raise NotImplementedError
@@ -102,10 +108,18 @@ class Servo(SerialEmulator):
     def __init__(self, read_valve, write_valve):
         self._read_valve, self._write_valve, self._buffer = read_valve, write_valve, b""
         self.table, self.alert = bytearray(148), 0
+        self.writes, self._heard_at = [], time.monotonic()
         self.table[11], self.table[98] = 1, 0xFF  # Left in velocity mode, with its bus watchdog expired.
         super().__init__()
 
+    def brown_out(self):
+        """Its RAM is cleared, and its EEPROM is not."""
+        self.table[64:] = bytes(len(self.table) - 64)
+
     def answer(self, data):
+        if self.table[64] and 0 < self.table[98] < 0xFF and time.monotonic() - self._heard_at > 0.02 * self.table[98]:
+            self.table[98] = 0xFF
+        self._heard_at = time.monotonic() if data else self._heard_at
         self._buffer += data
         if len(self._buffer) < 7 or len(self._buffer) < (end := 7 + struct.unpack_from("<H", self._buffer, 5)[0]):
             return b""
@@ -123,6 +137,7 @@ class Servo(SerialEmulator):
         if instruction == 2:
             struct.pack_into("<i", self.table, 132, round(1024 + 2048 * self._read_valve()))
             return 0, bytes(self.table[address : address + parameters[2]])
+        self.writes.append(address)
         if address < 64 and self.table[64]:
             return 7, b""
         if address == 116 and self.table[98] == 0xFF:

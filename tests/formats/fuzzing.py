@@ -84,6 +84,7 @@ def try_stream(name, seed):
     """Returns how many bytes the parser is left holding."""
     sample, make = STREAMS[name]
     parser, data = make(), damaged(sample, seed) + random.Random(seed).randbytes(300) + b"7" * 600
+    parser.feed(sample)
     for at in range(0, len(data), 37):
         parser.feed(data[at : at + 37])
     assert parser.feed(sample), "it must find its place again"

@@ -1,14 +1,16 @@
 """Files of every format version that has been released. They are never rewritten: a new version gets a new folder."""
 
+import re
 import shutil
 
 import numpy as np
 import pytest
-from nptdms import TdmsFile
+from nptdms import TdmsFile, TdmsWriter
 from pytest import approx
 
 from design.model import load_model
 from formats.export import export_csv, export_matlab
+from formats.files import creating
 from formats.reader import read_table
 from formats.run_file import read_run
 from hil.procedures.campaign import load_campaign
@@ -17,7 +19,7 @@ from hil.setup.definition import load_test
 from hil.setup.plan import make_plan, plan_of
 from hil.setup.rig import load_rig
 from physics.errors import InputError
-from tests.lab import ROOT, assert_no_gap
+from tests.lab import ROOT, assert_no_gap, make_rig, make_test, record
 
 VERSION_1 = ROOT / "tests" / "fixtures" / "version-1"
 
@@ -75,3 +77,31 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
 
 def test_a_version_1_run_replays():
     assert replay(read_run(VERSION_1 / "run.tdms")).identical
+
+
+def test_a_run_has_the_time_axis_and_the_version_that_nis_tools_expect(tmp_path):
+    run = record(make_rig(), make_test(duration_s=40), tmp_path)
+    file = TdmsFile.read(run.path)
+    assert file["run"]["level"].time_track() == approx(run["time"])
+    assert all(np.array_equal(file["run"][name][:], values) for name, values in run.channels.items())
+    assert set(re.findall(rb"TDSm....(....)", run.path.read_bytes(), re.DOTALL)) == {(4713).to_bytes(4, "little")}
+
+
+def test_a_part_of_a_run_is_read_alone(tmp_path):
+    whole = record(make_rig(), make_test(amplitude_m=0.03, duration_s=100), tmp_path)
+    part = read_run(whole.path, from_s=30, to_s=70)
+    assert np.array_equal(part["level"], whole["level"][7500:17501])
+    with pytest.raises(InputError, match="has no samples between"):
+        read_run(whole.path, from_s=500)
+
+
+def test_a_run_that_another_program_saved_again_still_opens(tmp_path):
+    TdmsWriter.defragment(VERSION_1 / "run.tdms", tmp_path / "again.tdms")
+    again, run = read_run(tmp_path / "again.tdms"), read_run(VERSION_1 / "run.tdms")
+    assert np.array_equal(again["level"], run["level"]) and again.events == run.events
+
+
+def test_a_failed_write_leaves_no_file(tmp_path):
+    with pytest.raises(InputError, match="No space"), creating(tmp_path / "a.csv"):
+        raise OSError(28, "No space left on device")
+    assert not list(tmp_path.iterdir())

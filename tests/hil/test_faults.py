@@ -2,6 +2,8 @@
 
 import errno
 import math
+import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -10,8 +12,10 @@ from pytest import approx
 from drivers.interface import DeviceFault
 from drivers.simulated.rig import SimulatedRig
 from formats import run_file
+from formats.run_file import read_run
 from hil.loop import runner
 from hil.procedures.operator import Operator
+from hil.procedures.running import run_test
 from hil.review.replay import replay
 from tests.lab import assert_no_gap, assert_within_limits_and_at_rest, make_rig, make_test, record
 
@@ -155,3 +159,14 @@ def test_a_fault_before_the_test_moves_nothing(tmp_path, sent, monkeypatch):
     run = record(make_rig(), TEST, tmp_path, "aborted")
     assert (run.samples, np.ptp(sent["table"]), sent["valve"][-1]) == (0, 0, approx(0.95))
     assert "level is not a number" in run.reason
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file be deleted")
+def test_a_run_whose_folder_is_deleted_is_put_back_whole(tmp_path):
+    out, deleted = tmp_path / "runs", []
+    operator = Operator(
+        watch=lambda update: update.progress > 0.7 and not deleted and deleted.append(shutil.rmtree(out))
+    )
+    result = run_test(make_rig(), TEST, out, fast=True, operator=operator)
+    run = read_run(result.run_file)
+    assert (run.status, run.samples) == ("completed", result.timing["ticks"]) and "put back" in result.warnings[0]

@@ -2,13 +2,15 @@
 
 import math
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from hil.procedures.operator import notices
-from hil.review.analysis import steady_state, true_time
+from hil.procedures.operator import Operator, notices
+from hil.procedures.small_move import small_move
+from hil.review.analysis import steady_state
 from hil.review.evaluation import evaluate
 from hil.review.replay import replay
 from hil.setup.plan import make_plan, plan_of
@@ -137,7 +139,7 @@ def test_stalls_do_not_lower_the_frequency(bench):
     assert own_rig.frequency_hz(world.sent["table"]) == approx(0.5, rel=0.0005)
     assert_within_limits_and_at_rest(world.commands(), RATE, (0.04, 0.16, 1.5))
     sent_at = np.array(world.sent["table"])[-run.samples - 1 : -1, 0]
-    assert np.median(np.abs(sent_at - sent_at[0] - true_time(run) + true_time(run)[0])) < 1e-4
+    assert np.median(np.abs(sent_at - sent_at[0] - run.true_time() + run.true_time()[0])) < 1e-4
     assert steady_state(run, plan_of(run)).damping_ratio == approx(0.1, rel=0.05)
     assert replay(run).identical
 
@@ -158,3 +160,23 @@ def test_a_real_rig_must_state_its_level(tmp_path):
         rig = rig_from({key: table for key, table in values.items() if key != "level"} | level, tmp_path / "rig.toml")
         with pytest.raises(InputError, match=r"level\.driver: is missing"):
             make_plan(rig, SINE)
+
+
+@pytest.mark.parametrize("reversed_role", [None, "force", "acceleration", "level"])
+def test_the_small_move_finds_any_reversed_sensor(bench, tmp_path, monkeypatch, reversed_role):
+    world = bench()
+    world.spoil[reversed_role] = lambda value: -value
+    more = {
+        role: {"driver": "tests.emulators.own_rig:Part", "options": {"role": role}}
+        for role in ("force", "acceleration")
+    }
+
+    def run_here(rig, test, out, **_):
+        run = run_beside(world, rig, test, out)
+        return SimpleNamespace(run_file=run.path, status=run.status, reason=run.reason, advice="")
+
+    monkeypatch.setattr("hil.procedures.small_move.run_test", run_here)
+    findings = small_move(make_rig(rate_hz=1000, **own_rig.tables(), **more), tmp_path, Operator())["findings"]
+    assert [finding.partition(".")[0] for finding in findings] == [f"the {reversed_role} has the wrong sign"] * bool(
+        reversed_role
+    )

@@ -43,7 +43,7 @@ def shake(tmp_path):
         if wait:
             process.run_file = wait_for_samples(tmp_path / "runs", RATE)
             process.children = {
-                child.cmdline()[4]: child
+                child.cmdline()[6]: child
                 for child in psutil.Process(process.pid).children(recursive=True)
                 if "tlcd_lab._worker" in child.cmdline()
             }
@@ -103,7 +103,7 @@ def test_a_stalled_disk_or_a_dead_recorder_stops_the_test_and_loses_no_sample(sh
     if mishap == "suspend":
         process.children["recorder"].resume()
     assert finish(process)[0] == 3
-    assert_stopped_safely(process.run_file, "disk has stalled")
+    assert_stopped_safely(process.run_file, "disk has stalled" if mishap == "suspend" else "recorder's process died")
 
 
 @pytest.mark.parametrize(("mishap", "cause"), [("kill", "died"), ("suspend", "hung")])

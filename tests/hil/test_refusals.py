@@ -3,9 +3,9 @@ import re
 import pytest
 
 from hil.prediction.forecast import require_safe
-from hil.procedures.check import small_move
 from hil.procedures.operator import Operator
 from hil.procedures.running import run_test
+from hil.procedures.small_move import small_move
 from hil.setup.definition import load_test
 from hil.setup.plan import make_plan
 from hil.setup.rig import load_rig
@@ -108,3 +108,15 @@ def test_the_small_move_finds_sign_scale_and_delay(tmp_path, truth, finding):
     found = small_move(rig, tmp_path, Operator(), fast=True)
     assert found["table_delay_s"] == pytest.approx(0.04, abs=0.002)
     assert finding in found["findings"][0] if finding else not found["findings"]
+
+
+@pytest.mark.parametrize("measures", ["displacement", "acceleration"])
+def test_the_small_move_judges_a_frame_and_a_vertical_shaker(tmp_path, measures):
+    found = small_move(
+        make_rig("rig-frame", frame={"measures": measures}, simulation={"level_noise_m": 1e-5}),
+        tmp_path,
+        Operator(),
+        fast=True,
+    )
+    assert [found[f"{name}_gain"] for name in ("frame", "vertical", "level")] == pytest.approx([1, 1, 1], abs=0.3)
+    assert not found["findings"]

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
+from physics.compiling import compiled
 from physics.damper import Damper, GasSpring, equivalent_damping_ratio
 from physics.errors import InputError
 from physics.harmonic import steady_level
@@ -128,3 +129,9 @@ def test_a_valve_has_a_speed_a_range_and_a_dead_band():
     assert valve.step(0.105) == 0.1
     assert [valve.step(1.0) for _ in range(1000)][-1] == approx(0.6)
     assert [valve.step(1.0) for _ in range(1000)][-1] == approx(0.9)
+
+
+def test_code_is_compiled_even_where_no_cache_can_be_written():
+    namespace = {}
+    exec("def double(x): return 2 * x", {"__name__": "nowhere"}, namespace)  # It has no file, and so no cache folder.
+    assert compiled()(namespace["double"])(2.0) == 4.0

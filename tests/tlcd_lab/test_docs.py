@@ -1,9 +1,7 @@
 """Runs every example in the docs, page by page, among the files that `init` writes."""
 
-import glob
 import re
 import runpy
-import shlex
 import socket
 import threading
 from contextlib import closing
@@ -34,8 +32,7 @@ def test_the_examples_run(page, command, tmp_path):  # noqa: F811
         elif kind == "python":
             exec(text, {})
         for line in text.splitlines() if kind == "sh" else ():
-            words = [sorted(glob.glob(word))[-1] if "*" in word else word for word in shlex.split(line)[1:]]
-            assert "error" not in command(" ".join(words))
+            assert "error" not in command(line.removeprefix("tlcd-lab "))
 
 
 def test_the_example_driver_reads_its_gauge(tmp_path):

@@ -5,7 +5,6 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import typer
 
@@ -43,25 +42,6 @@ def build_app() -> typer.Typer:
     return app
 
 
-def _read_numbers_as_typed(command: Any) -> None:
-    for parameter in command.params:
-        if parameter.type.name == "float":
-            parameter.type = _typed(type(parameter.type))()
-    for inner in getattr(command, "commands", {}).values():
-        _read_numbers_as_typed(inner)
-
-
-def _typed(plain: Any) -> Any:
-    class Typed(plain):
-        def convert(self, value: Any, *context: Any, **named: Any) -> Any:
-            from formats.cells import typed_number
-
-            number = typed_number(value) if isinstance(value, str) and "," in value else None
-            return super().convert(value if number is None else number, *context, **named)
-
-    return Typed
-
-
 @contextmanager
 def _signals_as_interrupts() -> Iterator[None]:
     """Between the tests of a series too, a signal ends the command with its result and status 3."""
@@ -85,10 +65,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     Invocation.has_emitted = False
     try:
-        command = typer.main.get_command(build_app())
-        _read_numbers_as_typed(command)
         with _signals_as_interrupts():
-            command(prog_name="tlcd-lab")
+            build_app()(sys.argv[1:], prog_name="tlcd-lab")
     except SystemExit as leaving:
         if leaving.code and "--json" in sys.argv and not Invocation.has_emitted:
             emit_error("the command line is not valid; see standard error")

@@ -17,8 +17,6 @@ Horizontal = Annotated[float | None, Option(help="B, its horizontal part.")]
 AreaRatio = Annotated[float | None, Option(help="A leg's section over the horizontal section.")]
 ScaleDoubt = Annotated[float | None, Option(help="Of the level's scale: relative, at 95 %.")]
 LengthDoubt = Annotated[float | None, Option(help="Of L, at 95 %.")]
-From = Annotated[float | None, Option("--from", help="Fit from this time, in seconds.")]
-To = Annotated[float | None, Option("--to", help="Fit up to this time.")]
 
 
 def _reported(fit: "Fit", out: Path | None, figures: str) -> Result:
@@ -34,8 +32,8 @@ def decay(
     column: o.ColumnFlag = None,
     unit: o.UnitFlag = None,
     length_m: LengthFlag = None,
-    from_s: From = None,
-    to_s: To = None,
+    from_s: o.From = None,
+    to_s: o.To = None,
     area_ratio: AreaRatio = None,
     scale_uncertainty: ScaleDoubt = None,
     length_uncertainty_m: LengthDoubt = None,
@@ -61,8 +59,8 @@ def forced(
     column: o.ColumnFlag = None,
     table_column: Annotated[str | None, Option(help="The table's measured position or acceleration.")] = None,
     unit: o.UnitFlag = None,
-    from_s: From = None,
-    to_s: To = None,
+    from_s: o.From = None,
+    to_s: o.To = None,
     area_ratio: AreaRatio = None,
     scale_uncertainty: ScaleDoubt = None,
     length_uncertainty_m: LengthDoubt = None,
@@ -199,7 +197,7 @@ def sensor(
     )
 
 
-def frame(run: o.RunFile, from_s: From = None, to_s: To = None) -> Result:
+def frame(run: o.RunFile, from_s: o.From = None, to_s: o.To = None) -> Result:
     """Fit a physical frame's frequency and damping to its free decay."""
     from calibration.files import calibrate_frame
 

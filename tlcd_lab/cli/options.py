@@ -41,6 +41,9 @@ Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 PeakG = Annotated[float | None, Option(help="Scale the record to this peak, in g.")]
 TimeScale = Annotated[float, Option(help="Stretch the record in time by this factor.")]
 
+From = Annotated[float | None, Option("--from", help="Only from this time, in seconds.")]
+To = Annotated[float | None, Option("--to", help="Only up to this time.")]
+
 
 def listed(text: str) -> list[str]:
     return [word.strip().lower().lstrip(".") for word in text.split(",") if word.strip()]

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import glob
 import inspect
 import json
 import logging
@@ -11,7 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_args
 
 import typer
 
@@ -106,6 +107,27 @@ def _table(records: list[Result]) -> list[str]:
     return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
 
 
+def _matches(path: Path) -> list[Path]:
+    """Windows' shells leave * and ? to the program."""
+    if not set("*?") & set(str(path)) or os.path.exists(path):
+        return [path]
+    found = sorted(glob.glob(str(path).replace("[", "[[]")))
+    if not found:
+        raise InputError(f"{path}: no such file")
+    return [Path(name) for name in found]
+
+
+def _expanded(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple) and value and isinstance(value[0], Path):
+        return [match for path in value for match in _matches(path)]
+    if not isinstance(value, Path) or name == "out":
+        return value
+    found = _matches(value)
+    if len(found) > 1:
+        raise InputError(f"{value}: matches {len(found)} files, and one is needed: {', '.join(map(str, found[:5]))}")
+    return found[0]
+
+
 def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple[Result, int]:
     from importlib.metadata import version
 
@@ -114,7 +136,7 @@ def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple
     _log.info("tlcd-lab %s, Python %s on %s: %s", version("tlcd-lab"), sys.version, sys.platform, sys.argv[1:])
     try:
         with redirect_stdout(sys.stderr):  # A lab's own class may print.
-            result = command(**arguments)
+            result = command(**{name: _expanded(name, value) for name, value in arguments.items()})
     except InputError as error:
         if any(operator.has_moved for operator in Invocation.operators):  # Status 2 promises that nothing moved.
             return {"error": f"{with_flags(error)}. The rig had moved before this, and its runs are saved"}, FAILED
@@ -132,6 +154,17 @@ def _outcome(command: Callable[..., Result], arguments: dict[str, Any]) -> tuple
             raise
         return {"error": f"{type(error).__name__}: {error}. The log, {log_file()}, says where this came from"}, FAILED
     return result, ABORTED if result.get("status") == "aborted" else FAILED if "error" in result else 0
+
+
+def _number(text: str) -> float:
+    """As the window reads one: with either decimal mark."""
+    if "," not in str(text):
+        return float(text)
+    from formats.cells import typed_number
+
+    if (number := typed_number(text)) is None:
+        raise typer.BadParameter(f"{text!r} is not a number, or could be two. Write it as 1.25 or 1250")
+    return number
 
 
 def register(app: typer.Typer, *commands: Callable[..., Result]) -> None:
@@ -158,6 +191,11 @@ def register(app: typer.Typer, *commands: Callable[..., Result]) -> None:
             raise typer.Exit(status)
 
         signature = inspect.signature(command)
+        for parameter in signature.parameters.values():
+            kind, option = get_args(parameter.annotation)
+            if float in (kind, *get_args(kind)):
+                option.parser = _number
+                option.metavar = "NUMBER"
         run.__signature__ = signature.replace(parameters=[*signature.parameters.values(), _JSON])  # type: ignore[attr-defined]
         run.__annotations__ = {**command.__annotations__, _JSON.name: _JSON.annotation}
         app.command()(run)

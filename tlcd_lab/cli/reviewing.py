@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from tlcd_lab.cli.options import DataFile, Dt, Figures, RunFile, TimeColumn, TimeUnit, listed, saved
+from tlcd_lab.cli.options import DataFile, Dt, Figures, From, RunFile, TimeColumn, TimeUnit, To, listed, saved
 from tlcd_lab.cli.output import Result, say
 
 Beside = Annotated[Path | None, Option("--out", help="A folder, or a file's name. By default, beside the run.")]
@@ -28,12 +28,14 @@ def export(
     kinds: Annotated[
         str, Option("--format", metavar="csv,mat,pdf,svg,png", help="Data formats, or figure formats.")
     ] = "csv",
+    from_s: From = None,
+    to_s: To = None,
 ) -> Result:
     """Write a run's channels as CSV or .mat, or its figures as PDF, SVG or PNG."""
     from formats.run_file import read_run
     from reports.run import export_run
 
-    return {"files": export_run(read_run(run), out or run.parent, listed(kinds))}
+    return {"files": export_run(read_run(run, from_s=from_s, to_s=to_s), out or run.parent, listed(kinds))}
 
 
 def replay(run: RunFile) -> Result:

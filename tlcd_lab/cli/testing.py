@@ -54,7 +54,8 @@ def check(
 ) -> Result:
     """List devices, open the rig's, and show their readings and the loop's timing."""
     from drivers.custom.plugin import notice
-    from hil.procedures.check import attached, listen, small_move
+    from hil.procedures.check import attached, listen
+    from hil.procedures.small_move import small_move
     from hil.setup.rig import load_rig
 
     loaded, result = rig and load_rig(rig), attached()
