@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from calibration.fit import fit_forced
+from calibration.cleaning import cleaned
+from calibration.fit import fit_forced, forced_solutions
 from calibration.orifice import rising
+from calibration.real_water import fit_water_model
 from calibration.recording import Recording, from_run
 from calibration.result import Fit
 from calibration.saving import save_calibration
+from calibration.solver import FIRST_LOSS
+from calibration.valve_response import approaching, play_between, stroke_time_and_lag
 from drivers.simulated.settings import Plates
 from formats.run_file import Run, read_run
 from hil.prediction.forecast import forecast, largest_scale
@@ -23,15 +27,15 @@ from hil.setup.definition import Test
 from hil.setup.plan import Plan, make_plan
 from hil.setup.rig import Calibration, Rig
 from physics.damper import GAS_LINEAR_FRACTION
-from physics.quantities import rms
 from physics.tracking import tracking
-from physics.valve import ValveMotion
 
 _SPREAD = (0.0, 0.17, 0.39, 0.61, 0.72, 0.83, 0.94, 1.0)
 """Of the valve's range. They crowd towards the shut end, where η climbs fastest."""
 _DRIVE_CYCLES, _DECAY_CYCLES, _CALMING_CYCLES, _VERIFYING_CYCLES = 4, 2, 1.5, 12
 _LONG_CYCLES, _PRECISE, _TABLE_TIME_S = 26, 0.015, 285
 _HEADROOM = 0.6
+
+_MOST_BACKLASH = 0.008
 _VERIFIED_RATIO, _VERIFIED_WITHIN = 0.1, 0.05
 
 
@@ -46,8 +50,17 @@ class RigCalibration:
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
-        response = {"table_lag_s", "table_gain", "level_delay_s", "valve_stroke_time_s", "valve_lag_s"}
+        response = {
+            "table_lag_s",
+            "table_gain",
+            "level_delay_s",
+            "valve_stroke_time_s",
+            "valve_lag_s",
+            "valve_backlash",
+            "by_swing",
+        }
         return {
+            "damping_curve": self.fit.damping_curve,
             "natural_frequency_rad_s": self.fit.natural_frequency_rad_s,
             "viscous_damping_ratio": self.fit.viscous_damping_ratio,
             "head_loss_map": self.fit.openings,
@@ -111,40 +124,36 @@ def _burst(rig: Rig, opening: float, omega: float, least_loss: float, decay_cycl
     return _within_limits(rig, f"blocking {opening:g}", excitation, valve), fitted_s
 
 
-def _valve_response(rig: Rig, run: Run) -> dict[str, float]:
-    """Stroke time and lag from one large step."""
-    from scipy.optimize import least_squares
-
-    command = run["valve_command"]
-    step = int(np.argmax(command != command[0]))
-    measured, stride = run["valve_position"][step:], max(int(run.rate_hz / 1000), 1)
-    if not step:
-        return {}
-
-    def misfit(logs: np.ndarray) -> np.ndarray:
-        valve = ValveMotion(stride / run.rate_hz, rig.valve.blocking_range, math.exp(logs[0]), math.exp(logs[1]), 0.0)
-        valve.position = measured[0]
-        return np.array([valve.step(command[-1]) for _ in measured[stride::stride]]) - measured[stride::stride]
-
-    half_way_s = max(int(np.argmax(np.abs(measured - measured[0]) > np.ptp(measured) / 2)), 1) / run.rate_hz
-    best = least_squares(misfit, np.log([2 * half_way_s, half_way_s / 4]), bounds=(-12, 7))
-    if rms(best.fun) > 0.05:
-        return {}
-    return {"valve_stroke_time_s": math.exp(best.x[0]), "valve_lag_s": math.exp(best.x[1])}
+def _saved_damping(rig: Rig, fit: Fit) -> dict[str, Any]:
+    """The equation's ζ and map or, where the water does not obey it, a model that follows the swing."""
+    sure = [index for index, opening in enumerate(fit.openings) if opening.quadratic_damping_per_m.low > 0]
+    ratios = [fit.openings[index].blocking_ratio or 0.0 for index in sure]
+    losses = [fit.openings[index].quadratic_damping_per_m.value for index in sure]
+    values: dict[str, Any] = {"viscous_damping_ratio": fit.viscous_damping_ratio.value}
+    if sure and not fit.obeys_equation:
+        model = fit_water_model([fit.damping_curves[index] for index in sure], losses)
+        values = {"viscous_damping_ratio": model.viscous_damping_ratio, "by_swing": model.by_swing}
+        losses = model.quadratic_damping
+    points = [(ratio, loss / rig.model().loss_factor_per_m) for ratio, loss in zip(ratios, losses, strict=True)]
+    return values | {"head_loss": rising(points) if points else None}
 
 
 def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calibration:
     measured = [(o.blocking_ratio or 0.0, o.head_loss) for o in fit.openings if o.head_loss]
     table = tracking(first_run["table_command"], first_run["table_position"], 1 / first_run.rate_hz)
     follows = {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain} if rig.table.kind == "position" else {}
+    frequencies = [
+        (o.blocking_ratio, o.natural_frequency_rad_s.value) for o in fit.openings if o.natural_frequency_rad_s
+    ]
     return Calibration.model_validate(
         {
+            **rig.stamp(),
             "natural_frequency_rad_s": fit.natural_frequency_rad_s.value,
-            "viscous_damping_ratio": fit.viscous_damping_ratio.value,
-            "head_loss": rising([(ratio, loss.value) for ratio, loss in measured]),
+            "frequency_by_opening": frequencies,
+            **_saved_damping(rig, fit),
             "level_delay_s": max(fit.sensor["level_lag_s"].value, 0.0),
             **follows,
-            **_valve_response(rig, first_run),
+            **stroke_time_and_lag(rig, first_run),
             "intervals": {
                 "natural_frequency_rad_s": [fit.natural_frequency_rad_s.low, fit.natural_frequency_rad_s.high],
                 "viscous_damping_ratio": [fit.viscous_damping_ratio.low, fit.viscous_damping_ratio.high],
@@ -173,6 +182,80 @@ def _verification_plan(rig: Rig) -> Plan:
     return _within_limits(rig, "verification", excitation, {"law": "envelope", "damping_ratio": ratio})
 
 
+class _Bursts:
+    """Runs them, and keeps their results."""
+
+    def __init__(self, rig: Rig, out: Path, operator: Operator, *, fast: bool) -> None:
+        self._rig = rig
+        self._out = out
+        self._operator = operator
+        self._fast = fast
+        self.omega = rig.model().natural_frequency_rad_s
+        self.results: list[RunResult] = []
+
+    @property
+    def table_time_s(self) -> float:
+        return sum(result.table_time_s for result in self.results)
+
+    def play(self, plan: Plan) -> Run:
+        self.results.append(completed(run_plan(plan, self._out, self._operator, fast=self._fast)))
+        return read_run(self.results[-1].run_file)
+
+    def burst(self, opening: float, least_loss: float, decay_cycles: int, *, closing: bool = False) -> Recording:
+        """The valve comes to the opening from the shut side, unless it is `closing`."""
+        rig = self._rig
+        self._operator.fit_plate(rig, opening)
+        plan, fitted_s = _burst(rig, opening, self.omega, least_loss, decay_cycles)
+        arrived_s = None
+        if rig.has_valve:
+            plan, arrived_s = approaching(plan, closing=closing)
+        run = self.play(plan)
+        return from_run(run).between(arrived_s, fitted_s - 0.5 / run.rate_hz)
+
+
+def _fit_openings(rig: Rig, bursts: _Bursts, announce: Callable[[str], None]) -> tuple[Fit, float | None]:
+    """The fit of every opening, and the valve's backlash."""
+    template = replace(rig.model(), measured_frequency_rad_s=None).absorber(0.0)
+    wanted = openings(rig)
+    least_loss = 0.0
+    backlash = None
+    recordings = []
+    for number, opening in enumerate(wanted, 1):
+        announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
+        recordings.append(bursts.burst(opening, least_loss, _DECAY_CYCLES))
+        single = forced_solutions(cleaned(recordings[-1]), template)[0]
+        if rig.has_valve and number == len(wanted) // 2 + 1:
+            announce("the same opening from the other side, for the valve's backlash")
+            closed = cleaned(bursts.burst(opening, least_loss, _DECAY_CYCLES, closing=True))
+            backlash = single, forced_solutions(closed, template)[0]
+        least_loss = single.estimate(np.eye(len(single.values))[FIRST_LOSS], 0.0).low
+        if number == 1:
+            bursts.omega = float(np.clip(single.frequency(0).value, 0.7 * bursts.omega, 1.4 * bursts.omega))
+    fit = fit_forced(recordings)
+    losses = [opening.quadratic_damping_per_m for opening in fit.openings]
+    spare_s = _TABLE_TIME_S - bursts.table_time_s - 2.5 * max(result.table_time_s for result in bursts.results)
+    cycles = min(int(spare_s * bursts.omega / math.tau), _LONG_CYCLES)
+    if cycles > 3 * _DECAY_CYCLES and any(loss.half_width > _PRECISE * loss.value for loss in losses):
+        # A small η is hidden by the doubt in ζ. A long decay that reaches small amplitudes settles that.
+        middle = (len(losses) - 1) // 2
+        announce("a long decay, to tell the viscous damping from the head loss")
+        fit = fit_forced([*recordings, bursts.burst(wanted[middle], losses[middle].low, cycles)])
+    return fit, play_between(*backlash, fit) if backlash else None
+
+
+def _map_warnings(fit: Fit, backlash: float | None) -> list[str]:
+    warnings = [
+        f"the head loss at a blocking ratio of {opening.blocking_ratio:g} cannot be told from zero, and is not saved"
+        for opening in fit.openings
+        if opening.quadratic_damping_per_m.low <= 0
+    ]
+    if np.any(np.diff([opening.quadratic_damping_per_m.value for opening in fit.openings]) <= 0):
+        warnings.append("the measured head loss does not rise with every opening, so the saved map is smoothed to rise")
+    if backlash and backlash > _MOST_BACKLASH:
+        warnings.append(f"the valve has a backlash of {backlash:.2g}. Tighten its linkage, or set trim = true")
+    return warnings
+
+
 def calibrate_rig(
     rig: Rig,
     out: Path | str,
@@ -182,48 +265,20 @@ def calibrate_rig(
     announce: Callable[[str], None] = lambda _: None,
 ) -> RigCalibration:
     """Plan and run the tests, and write a calibration file into `out`. Raises `Aborted` if a test is."""
-    out, operator = Path(out), operator or Operator()
+    operator = operator or Operator()
     check_permission(rig, operator, fast=fast)
-    omega, least_loss, results = rig.model().natural_frequency_rad_s, 0.0, list[RunResult]()
-    recordings: list[Recording] = []
-
-    def burst(opening: float, least_loss: float, decay_cycles: int) -> None:
-        operator.fit_plate(rig, opening)
-        plan, fitted_s = _burst(rig, opening, omega, least_loss, decay_cycles)
-        results.append(completed(run_plan(plan, out, operator, fast=fast)))
-        run = read_run(results[-1].run_file)
-        recordings.append(from_run(run).between(None, fitted_s - 0.5 / run.rate_hz))
-
-    for number, opening in enumerate(wanted := openings(rig), 1):
-        announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
-        burst(opening, least_loss, _DECAY_CYCLES)
-        single = fit_forced(recordings[-1:])
-        least_loss = single.quadratic_damping_per_m.low
-        if number == 1:
-            omega = float(np.clip(single.natural_frequency_rad_s.value, 0.7 * omega, 1.4 * omega))
-    fit = fit_forced(recordings)
-    losses = [opening.quadratic_damping_per_m for opening in fit.openings]
-    spare_s = (
-        _TABLE_TIME_S - sum(result.table_time_s for result in results) - 2.5 * max(r.table_time_s for r in results)
-    )
-    cycles = min(int(spare_s * omega / math.tau), _LONG_CYCLES)
-    if cycles > 3 * _DECAY_CYCLES and any(loss.half_width > _PRECISE * loss.value for loss in losses):
-        # A small η is hidden by the doubt in ζ. A long decay that reaches small amplitudes settles that.
-        middle = (len(losses) - 1) // 2
-        announce("a long decay, to tell the viscous damping from the head loss")
-        burst(wanted[middle], losses[middle].low, cycles)
-        fit = fit_forced(recordings)
-    files = [result.run_file for result in results]
-    calibration = _calibration(rig, fit, read_run(files[0]), files)
-    path, warnings, verification = save_calibration(calibration, out), list(fit.warnings), None
-    if np.any(np.diff([opening.quadratic_damping_per_m.value for opening in fit.openings]) <= 0):
-        warnings.append("the measured head loss does not rise with every opening, so the saved map is smoothed to rise")
+    bursts = _Bursts(rig, Path(out), operator, fast=fast)
+    fit, backlash = _fit_openings(rig, bursts, announce)
+    files = [result.run_file for result in bursts.results]
+    calibration = _calibration(rig, fit, read_run(files[0]), files).model_copy(update={"valve_backlash": backlash})
+    path = save_calibration(calibration, Path(out))
+    warnings = fit.warnings + _map_warnings(fit, backlash)
+    verification = None
     if rig.has_valve:
         announce("verifying in closed loop")
         plan = _verification_plan(rig.model_copy(update={"calibrated": calibration}))
-        result = completed(run_plan(plan, out, operator, fast=fast))
-        results.append(result)
-        steady, asked = steady_state(read_run(result.run_file), plan), result.valve["damping_ratio_asked"]
+        steady = steady_state(bursts.play(plan), plan)
+        asked = bursts.results[-1].valve["damping_ratio_asked"]
         achieved = steady.damping_ratio if steady else None
         passed = achieved is not None and abs(achieved / asked - 1) <= _VERIFIED_WITHIN
         verification = {**(asdict(steady) if steady else {}), "damping_ratio_asked": asked, "passed": passed}
@@ -231,7 +286,5 @@ def calibrate_rig(
             warnings.append(
                 f"the closed-loop test missed its damping ratio of {asked:.3g} by over {_VERIFIED_WITHIN:.0%}"
             )
-    table_time = sum(result.table_time_s for result in results)
-    return RigCalibration(
-        fit, calibration, path, [result.run_file for result in results], table_time, verification, warnings
-    )
+    files = [result.run_file for result in bursts.results]
+    return RigCalibration(fit, calibration, path, files, bursts.table_time_s, verification, warnings)

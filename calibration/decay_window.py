@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from calibration.noise import white_size
+from calibration.noise import POINTS_PER_CYCLE, white_size
 from calibration.recording import Recording
 from calibration.resonance import dominant_frequency
-from calibration.segment import POINTS_PER_CYCLE, make_segment
+from calibration.segment import make_segment
 from calibration.solver import FREQUENCY, Solution
 from calibration.starting import fit_segment
 from physics.damper import Absorber

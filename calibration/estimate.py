@@ -24,7 +24,9 @@ class Estimate:
     def scaled(self, factor: float, relative_uncertainty: float = 0.0) -> "Estimate":
         """Times a positive factor that has its own relative uncertainty, at 95 %."""
         value = factor * self.value
-        return Estimate.around(value, math.hypot(factor * self.half_width, relative_uncertainty * value), 0.0)
+        below = math.hypot(factor * (self.value - self.low), relative_uncertainty * value)
+        above = math.hypot(factor * self.half_width, relative_uncertainty * value)
+        return Estimate(value, max(value - below, 0.0), value + above)
 
     def __str__(self) -> str:
         """The value to the second digit of its uncertainty, and the interval."""

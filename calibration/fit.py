@@ -7,20 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from calibration.cleaning import cleaned
+from calibration.cross_checks import SAME_OPENING, against_each_other, decay_against_forced
 from calibration.decay_window import FREE, find_decay, no_decay
 from calibration.known import Known, complete_known, forced_template
 from calibration.recording import Recording
 from calibration.resonance import dominant_frequency
 from calibration.result import Fit, judge
 from calibration.segment import Segment, make_segment, unbroken
-from calibration.solver import FIRST_LOSS, Solution, solve
+from calibration.solver import FIRST_LOSS, FREQUENCY, Solution, solve
 from calibration.starting import fit_segment
 from formats.units import unit_choices
 from physics.damper import Absorber, Damper
 from physics.errors import InputError, Setting
 from physics.quantities import peak
 
-_SAME_OPENING = 0.005
+_LEAST_FALL = 0.05
+_FALSE_ALARMS = 0.005
 
 
 def _complete(known: Known, recordings: Sequence[Recording]) -> tuple[Known, Damper | None]:
@@ -36,13 +38,22 @@ def _complete(known: Known, recordings: Sequence[Recording]) -> tuple[Known, Dam
     return known, tube
 
 
+def _with_shifts(shared: Solution) -> Solution:
+    """A frequency for each opening, where the recordings show that they differ."""
+    from scipy.special import chdtrc
+
+    shifts = max(shared.problem.groups)
+    detuned = solve(replace(shared.problem, detuned=True), np.r_[shared.values, np.zeros(shifts)])
+    return detuned if chdtrc(shifts, detuned.surprise(detuned.problem.extras)) < _FALSE_ALARMS else shared
+
+
 def _joint(singles: Sequence[Solution]) -> Solution:
     segments, groups = [single.problem.segments[0] for single in singles], list[int]()
     for index, segment in enumerate(segments):
         same = (
             k
             for k in range(index)
-            if abs((segments[k].blocking_ratio or 0) - (segment.blocking_ratio or 0)) < _SAME_OPENING
+            if abs((segments[k].blocking_ratio or 0) - (segment.blocking_ratio or 0)) < SAME_OPENING
         )
         twin = next(same, None)
         groups.append(max(groups, default=-1) + 1 if twin is None else groups[twin])
@@ -52,7 +63,8 @@ def _joint(singles: Sequence[Solution]) -> Solution:
     losses = [singles[groups.index(group)].values[FIRST_LOSS] for group in range(max(groups) + 1)]
     start = np.concatenate([shared, losses, *(single.values[FIRST_LOSS + 1 :] for single in singles)])
     viscous = any(single.problem.viscous for single in singles)
-    return solve(replace(singles[0].problem, segments=segments, groups=groups, viscous=viscous), start)
+    problem = replace(singles[0].problem, segments=segments, groups=groups, viscous=viscous)
+    return _with_shifts(solve(problem, start)) if max(groups) else solve(problem, start)
 
 
 def _decay_segment(recording: Recording, start_s: float | None, stop_s: float | None) -> tuple[Segment, float]:
@@ -74,6 +86,32 @@ def _decay_segment(recording: Recording, start_s: float | None, stop_s: float | 
     return make_segment(part, omega, forced=False), omega
 
 
+def _fall(decay: Solution) -> float:
+    """The part of its amplitude that the fitted motion loses."""
+    level, velocity = decay.problem.history(0, decay.values)
+    swing = np.hypot(level, velocity / decay.values[FREQUENCY])
+    return float(1 - swing[-1] / (swing[0] or 1))
+
+
+def _free_template(tube: Damper | None) -> Absorber:
+    return replace(tube.absorber(0.0), coupling=0.0) if tube else FREE
+
+
+def _own_decay_against(forced: Solution, tube: Damper | None) -> list[str]:
+    """Where a forced recording ends in a free decay, the two must agree."""
+    segment = forced.problem.segments[0]
+    omega = forced.values[FREQUENCY]
+    assert segment.recording.support is not None
+    support = np.interp(segment.time_s, segment.recording.time_s - segment.start_s, segment.recording.support)
+    away = np.abs(support - np.median(support[-len(support) // 10 :]))
+    last = segment.time_s[np.flatnonzero(away >= 0.02 * away.max())[-1]] + math.tau / omega
+    if segment.loss_shape is not None or segment.time_s[-1] - last < 4 * math.tau / omega:
+        return []
+    tail = make_segment(segment.recording.between(segment.start_s + last, None), omega, forced=False)
+    decay = fit_segment(tail.first(100 * math.tau / omega), _free_template(tube), omega)
+    return decay_against_forced(decay, forced) if decay.stands_out(0) else []
+
+
 def fit_decay(
     recordings: Sequence[Recording],
     known: Known = Known(),
@@ -87,7 +125,7 @@ def fit_decay(
             "on a frame the tube keeps moving after the table stops. Use `calibrate forced`, or `calibrate frame`"
         )
     recordings = [cleaned(recording) for recording in recordings]
-    template = replace(tube.absorber(0.0), coupling=0.0) if tube else FREE
+    template = _free_template(tube)
     singles = [
         fit_segment(segment, template, omega)
         for segment, omega in (_decay_segment(r, start_s, stop_s) for r in recordings)
@@ -95,7 +133,14 @@ def fit_decay(
     for single in singles:
         if single.rms() > 0.9 * np.std((segment := single.problem.segments[0]).level) and not single.stands_out(0):
             raise no_decay(segment.recording)
-    return judge(_joint(singles), known, recordings)
+    warnings = against_each_other(singles)
+    for single in singles:
+        if _fall(single) < _LEAST_FALL:
+            recording = single.problem.segments[0].recording
+            if start_s is None:
+                raise no_decay(recording)
+            warnings.append(f"{recording.path.name}: the motion does not decay, so something may still be driving it")
+    return judge(_joint(singles), known, recordings, warnings)
 
 
 def fit_linear_decay(recording: Recording, start_s: float | None = None, stop_s: float | None = None) -> Fit:
@@ -118,6 +163,19 @@ def _forced_fit(part: Recording, template: Absorber) -> Solution:
     return solution
 
 
+def forced_solutions(recording: Recording, template: Absorber) -> list[Solution]:
+    """One for each unbroken stretch of a cleaned recording."""
+    support = recording.support
+    omega = template.natural_frequency_rad_s
+    if support is None or not np.ptp(support) or not np.ptp(recording.level):
+        raise InputError(
+            f"{recording.path}: the table or the level never moves. For free motion, use `calibrate decay`"
+        )
+    travel = np.abs(support - support[0])
+    begins = recording.time_s[np.argmax(travel > 0.1 * peak(travel))] - 3 * math.tau / omega
+    return [_forced_fit(part, template) for part in unbroken(recording.between(begins, None), omega)]
+
+
 def fit_forced(
     recordings: Sequence[Recording],
     known: Known = Known(),
@@ -126,15 +184,10 @@ def fit_forced(
 ) -> Fit:
     """Fit the response to the measured table motion, of any form."""
     known, tube = _complete(known, recordings)
-    template, singles = forced_template(known, tube), []
+    template = forced_template(known, tube)
     recordings = [cleaned(replace(r.between(start_s, stop_s), warnings=list(r.warnings))) for r in recordings]
-    for recording in recordings:
-        support, omega = recording.support, template.natural_frequency_rad_s
-        if support is None or not np.ptp(support) or not np.ptp(recording.level):
-            raise InputError(
-                f"{recording.path}: the table or the level never moves. For free motion, use `calibrate decay`"
-            )
-        travel = np.abs(support - support[0])
-        begins = recording.time_s[np.argmax(travel > 0.1 * peak(travel))] - 3 * math.tau / omega
-        singles += [_forced_fit(part, template) for part in unbroken(recording.between(begins, None), omega)]
-    return judge(_joint(singles), known, recordings)
+    singles = [single for recording in recordings for single in forced_solutions(recording, template)]
+    warnings = against_each_other(singles)
+    if len(singles) == 1:
+        warnings += _own_decay_against(singles[0], tube)
+    return judge(_joint(singles), known, recordings, warnings)

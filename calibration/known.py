@@ -19,6 +19,7 @@ class Known:
     area_ratio: float | None = None
     scale_uncertainty: float | None = None
     length_uncertainty_m: float | None = None
+    area_m2: float | None = None
 
     def head_loss(self, quadratic_damping: Estimate, scale_power: int = 1) -> Estimate:
         """η = 2Lq / r, widened by the stated uncertainties of the length and of the level's scale."""
@@ -32,7 +33,9 @@ class Known:
 def complete_known(known: Known, rigs: Sequence[Rig]) -> tuple[Known, Damper | None]:
     """With the gaps filled from the run files' rig, and that rig's tube."""
     for name, value in vars(known).items():
-        if value is not None and not (0 <= value < 1e4 if "uncertainty" in name else 1e-3 <= value < 1e4):
+        if value is not None and not (
+            0 <= value < 1e4 if "uncertainty" in name else (1e-7 if name == "area_m2" else 1e-3) <= value < 1e4
+        ):
             raise InputError(f"{Setting(name)}: must be a positive number, not {value}")
     if not rigs:
         return known, None

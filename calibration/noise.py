@@ -1,13 +1,17 @@
 """What the residuals say about the noise, colour included."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from physics.quantities import Array
+from physics.quantities import Array, rms
 
 _HIGHEST_ORDER = 12
+
+POINTS_PER_CYCLE = 48
+_RESONANCE = math.tau / POINTS_PER_CYCLE
 
 
 @dataclass(frozen=True)
@@ -32,24 +36,36 @@ class Noise:
         return filtered.T @ filtered
 
 
-def fit_noise(residuals: Array, parameters: int, floor: float) -> Noise:
-    """Burg's method, at the order that the Hannan-Quinn criterion picks. `floor` is the least size to believe."""
-    count = len(residuals)
-    forward, backward, polynomial = residuals[1:], residuals[:-1], np.ones(1)
-    variance = max(float(np.mean(residuals**2)), floor**2)
+def fit_noise(stretches: Sequence[Array], parameters: int, floor: float) -> Noise:
+    """Burg's method, at the order that the Hannan-Quinn criterion picks.
+
+    `parameters` were fitted to each stretch of residuals. `floor` is the least size to believe.
+    """
+    count = sum(map(len, stretches))
+    pairs = [(residuals[1:], residuals[:-1]) for residuals in stretches]
+    polynomial = np.ones(1)
+    variance = max(sum(float(each @ each) for each in stretches) / count, floor**2)
     best = count * math.log(variance), polynomial, variance
-    for order in range(1, min(_HIGHEST_ORDER, count // 12) + 1):
-        reflection = (
-            -2 * float(forward @ backward) / (float(forward @ forward + backward @ backward) + count * floor**2)
-        )
+    for order in range(1, min(_HIGHEST_ORDER, min(map(len, stretches)) // 12) + 1):
+        shared = sum(float(forward @ backward) for forward, backward in pairs)
+        total = sum(float(forward @ forward + backward @ backward) for forward, backward in pairs)
+        reflection = -2 * shared / (total + count * floor**2)
         polynomial = np.r_[polynomial, 0] + reflection * np.r_[polynomial, 0][::-1]
         variance *= max(1 - reflection**2, 1e-12)
-        forward, backward = (forward + reflection * backward)[1:], (backward + reflection * forward)[:-1]
+        pairs = [
+            ((forward + reflection * backward)[1:], (backward + reflection * forward)[:-1])
+            for forward, backward in pairs
+        ]
         score = count * math.log(variance) + 2 * order * math.log(math.log(count))
         if score < best[0]:
             best = score, polynomial, variance
     _, polynomial, variance = best
-    spare = max(count - parameters - len(polynomial) + 1, 1)
+    # A fitted swing takes up the noise at its own frequency. Where that is the loudest, it takes more than its share.
+    loudness = (
+        Noise(polynomial, math.sqrt(variance), 1).size_at(_RESONANCE) / max(rms(np.concatenate(stretches)), floor)
+    ) ** 2
+    taken = parameters * len(stretches) * (min(max(loudness, 1.0), 6.0) if len(stretches) > 1 else 1)
+    spare = max(count - taken - len(polynomial) + 1, 1)
     return Noise(polynomial, math.sqrt(variance * count / spare), spare / (2 * len(polynomial) - 1))
 
 

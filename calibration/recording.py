@@ -36,6 +36,8 @@ class Recording:
     at_rest_from_s: float | None = None
     """When the table came to rest for good, where a run file tells."""
     warnings: list[str] = field(default_factory=list)
+    read_as: str = ""
+    """How the file was understood, in a line."""
 
     def keep(self, which: np.ndarray | slice) -> "Recording":
         signals = {name: values[which] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
@@ -68,10 +70,13 @@ def from_run(run: Run, column: str | None = None) -> Recording:
     moving = np.flatnonzero(np.diff(run["table_command"]))
     by_acceleration = "frame_acceleration" in run.channels
     warnings = [] if run.status == "completed" else [f"{run.path.name}: the run was {run.status}: {run.reason}"]
+    rejected = run.channels.get("level_rejected", np.zeros(0)) if level.name == "level" else np.zeros(0)
+    if count := np.count_nonzero(np.diff(rejected, prepend=0) > 0):
+        warnings.append(f"{run.path.name}: {count} level reading(s) that the loop rejected were left out")
     return Recording(
         path=run.path,
         time_s=time,
-        level=level.values,
+        level=np.where(rejected > 0, np.nan, level.values) if count else level.values,
         unit=level.unit,
         support=run["frame_acceleration"] if by_acceleration else support_position(run),
         support_is_acceleration=by_acceleration,
@@ -80,6 +85,7 @@ def from_run(run: Run, column: str | None = None) -> Recording:
         rig=rig,
         at_rest_from_s=float(time[moving[-1]]) + rig.table.max_lag_s if len(moving) else None,
         warnings=warnings,
+        read_as=f"{run.path.name}: a run file; {level.name} in {level.unit}; its own time, at {run.rate_hz:g} Hz",
     )._tidy()
 
 

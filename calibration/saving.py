@@ -37,12 +37,19 @@ def with_fit(rig: Rig, fit: Fit, blocking_ratio: float | None = None) -> Calibra
     points = list(rig.calibrated.head_loss or [])
     for opening in fit.openings:
         ratio = blocking_ratio if opening.blocking_ratio is None else opening.blocking_ratio
-        if opening.head_loss and opening.head_loss.value > 0 and ratio is not None:
+        if opening.head_loss and opening.head_loss.low <= 0:
+            raise InputError(
+                f"the head loss of {opening.head_loss} cannot be told from zero, so it is not saved. "
+                "Record larger swings, or fit the forced motion"
+            )
+        if opening.head_loss and ratio is not None:
             points = [point for point in points if abs(point[0] - ratio) > _SAME_OPENING] + [
                 (ratio, opening.head_loss.value)
             ]
     values = {
-        **rig.calibrated.model_dump(exclude={"intervals"}),
+        **rig.calibrated.model_dump(exclude={"intervals", "by_swing"}),
+        **rig.stamp(),
+        "simulated": bool(rig.calibrated.simulated or fit.simulated),
         "natural_frequency_rad_s": fit.natural_frequency_rad_s.value,
         "viscous_damping_ratio": fit.viscous_damping_ratio.value,
         "head_loss": rising(points) if points else None,

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from calibration.noise import white_size
+from calibration.noise import POINTS_PER_CYCLE, white_size
 from calibration.recording import Recording
 from physics.damper import Absorber
 from physics.errors import InputError, Setting
@@ -14,7 +14,6 @@ from physics.integrator import liquid_history
 from physics.quantities import Array
 from physics.signals import second_difference
 
-POINTS_PER_CYCLE = 48
 _MOST_POINTS = 2**23
 
 
@@ -53,14 +52,18 @@ class Segment:
     def on_grid(self) -> Array:
         return np.interp(np.arange(self.loads.shape[1]) * self.step_s, self.time_s, self.level)
 
-    def simulate(self, absorber: Absorber, level: float, velocity: float, lag_s: float) -> Array:
-        """What the bins would read, from a state at the segment's start, through a sensor that lags."""
+    def history(self, absorber: Absorber, level: float, velocity: float, push: Array | None = None) -> Array:
+        """The level and its velocity on the grid, from a state at the segment's start."""
         # Runge-Kutta swings slow by (ωh)⁴/120. That is two parts in a million, and a clean recording can tell.
         omega = absorber.natural_frequency_rad_s
         hastened = replace(absorber, natural_frequency_rad_s=omega * (1 + min(omega * self.step_s, 0.16) ** 4 / 120))
-
         losses = None if self.loss_shape is None else absorber.quadratic_damping_per_m * self.loss_shape
-        y, v, _ = liquid_history(hastened, self.step_s, level, velocity, self.loads, losses)
+        loads = self.loads if push is None else np.array([self.loads[0], push, self.loads[2]])
+        return liquid_history(hastened, self.step_s, level, velocity, loads, losses)[:2]
+
+    def as_read(self, history: Array, lag_s: float) -> Array:
+        """What the bins would read of it, through a sensor that lags."""
+        y, v = history
         place = (self.time_s - lag_s) / self.step_s
         index = np.clip(place.astype(int), 0, len(y) - 2)
         s, rise = place - index, y[index + 1] - y[index]

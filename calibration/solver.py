@@ -1,7 +1,8 @@
 """Least squares of the damper's equation on one or several segments, with a covariance that allows for noise colour.
 
 Shared by all segments: ω, ζ, and for forced motion a gain and a lag between the two sensors. Shared by each opening: q.
-Of each segment: its first level and velocity, and the sensor's offset and drift.
+Of each segment: its first level and velocity, and the sensor's offset and drift. Last come any extras: a shift of ω for
+each opening, or the sizes of some given pushes on the liquid.
 """
 
 import math
@@ -23,6 +24,8 @@ _OWN = 4
 _CLEAR_SIGNAL = 15.0
 
 _MOST_WEIGHINGS = 5
+
+_SHIFT_PRIOR = 0.05
 _LARGEST_DENSE = 2e7
 """Slopes of many long recordings are mostly zeros, and past this many they are kept sparse."""
 _GAIN_PRIOR, _LAG_PRIOR_S = 0.03, 0.02
@@ -38,27 +41,59 @@ class Problem:
     """The geometry: coupling, gas spring and so on. A coupling of 0 means free motion."""
     viscous: bool = True
     quadratic: bool = True
+    sensor: bool = True
+    """Whether the gain and the lag are free."""
+    detuned: bool = False
+    """Whether each opening but the first shifts ω, as a plate's inertia does."""
+    pushes: Sequence[Array] = ()
+    """For each segment, rows of accelerations on its grid."""
+    push_priors: Sequence[float] = ()
+
+    @property
+    def extras(self) -> slice:
+        start = self.own(len(self.segments) - 1).stop
+        return slice(start, start + (max(self.groups) if self.detuned else len(self.push_priors)))
+
+    def prior(self) -> "_Prior":
+        prior = _Prior(np.zeros(self.extras.stop), np.zeros(self.extras.stop))
+        prior.centre[GAIN] = 1.0
+        prior.weight[GAIN] = 1 / _GAIN_PRIOR
+        prior.weight[LAG] = 1 / _LAG_PRIOR_S
+        prior.weight[self.extras] = 1 / (_SHIFT_PRIOR if self.detuned else np.array(self.push_priors))
+        return prior
+
+    def shift_place(self, group: int) -> int | None:
+        return self.extras.start + group - 1 if self.detuned and group else None
 
     def own(self, index: int) -> slice:
         start = FIRST_LOSS + max(self.groups) + 1 + _OWN * index
         return slice(start, start + _OWN)
 
     def free(self) -> np.ndarray:
-        free = np.ones(self.own(len(self.segments) - 1).stop, dtype=bool)
-        free[[GAIN, LAG]], free[VISCOUS] = bool(self.template.coupling), self.viscous
+        free = np.ones(self.extras.stop, dtype=bool)
+        free[[GAIN, LAG]] = bool(self.template.coupling) and self.sensor
+        free[VISCOUS] = self.viscous
         free[FIRST_LOSS : self.own(0).start] = self.quadratic
         return free
 
-    def model(self, index: int, values: Array) -> Array:
-        segment, (level, velocity, offset, drift) = self.segments[index], values[self.own(index)]
+    def history(self, index: int, values: Array) -> Array:
+        level, velocity, _, _ = values[self.own(index)]
+        place = self.shift_place(self.groups[index])
+        tuning = 1.0 if place is None else 1 + values[place]
         absorber = replace(
             self.template,
-            natural_frequency_rad_s=values[FREQUENCY],
+            natural_frequency_rad_s=values[FREQUENCY] * tuning,
             viscous_damping_ratio=values[VISCOUS],
-            coupling=self.template.coupling * values[GAIN],
+            coupling=self.template.coupling * values[GAIN] * tuning**2,  # Both ω² and κ go as 1/L.
             quadratic_damping_per_m=values[FIRST_LOSS + self.groups[index]],
         )
-        return segment.simulate(absorber, level, velocity, values[LAG]) + offset + drift * segment.time_s
+        push = values[self.extras] @ self.pushes[index] if self.pushes else None
+        return self.segments[index].history(absorber, level, velocity, push)
+
+    def model(self, index: int, values: Array) -> Array:
+        segment = self.segments[index]
+        _, _, offset, drift = values[self.own(index)]
+        return segment.as_read(self.history(index, values), values[LAG]) + offset + drift * segment.time_s
 
     def residuals(self, index: int, values: Array) -> Array:
         segment = self.segments[index]
@@ -79,6 +114,10 @@ class Problem:
         """The free parameters that this segment depends on, and its residuals' slopes against them."""
         segment, own, free, scales = self.segments[index], self.own(index), self.free(), self.scales(values)
         places = [p for p in (*range(FIRST_LOSS), FIRST_LOSS + self.groups[index], own.start, own.start + 1) if free[p]]
+        if self.pushes:
+            places += range(self.extras.start, self.extras.stop)
+        elif place := self.shift_place(self.groups[index]):
+            places.append(place)
         columns = []
         for place in places:
             nudged = values.copy()
@@ -107,10 +146,15 @@ class Problem:
         return (self.template.coupling * segment.load_noise_m_s2 * step**2) ** 2 * swings.T @ swings
 
     def noises(self, values: Array) -> list[Noise]:
-        return [
-            fit_noise(self.residuals(index, values), 7, 1e-7 * max(peak(segment.level), 1e-30))
-            for index, segment in enumerate(self.segments)
-        ]
+        """A few cycles say little of a noise's colour, so the runs of one rig, with its one gauge, are pooled."""
+        residuals = [self.residuals(index, values) for index in range(len(self.segments))]
+        floors = [1e-7 * max(peak(segment.level), 1e-30) for segment in self.segments]
+        rigs = [segment.recording.rig for segment in self.segments]
+        sizes = [rms(each) for each in residuals]
+        if len(rigs) > 1 and rigs[0] and max(sizes) < 2.5 * min(sizes) and all(rig == rigs[0] for rig in rigs):
+            pooled = fit_noise(residuals, _OWN + 2, max(floors))
+            return [replace(pooled, degrees_of_freedom=pooled.degrees_of_freedom / len(rigs))] * len(rigs)
+        return [fit_noise([each], 7, floor) for each, floor in zip(residuals, floors, strict=True)]
 
     def weights(self, values: Array, noises: Sequence[Noise]) -> list[float]:
         """Each segment counts by its noise at the resonance."""
@@ -128,6 +172,8 @@ class Problem:
         losses = slice(FIRST_LOSS, self.own(0).start)
         smallest = min(max(float(np.ptp(segment.level)), 1e-30) for segment in self.segments)
         low[losses], high[losses] = 0, 1e4 / smallest
+        if self.detuned:
+            low[self.extras], high[self.extras] = -0.4, 0.4
         return low, high
 
 
@@ -147,12 +193,10 @@ class Solution:
 
     @cached_property
     def covariance(self) -> Array:
-        """The sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹:
-        plain least squares for the values, the noise's colour for their spread.
-        """
+        """The sandwich (JᵀJ)⁻¹ JᵀΣJ (JᵀJ)⁻¹: plain least squares for the values, coloured noise for the spread."""
         problem = self.problem
         values = self.values
-        normal = np.diag(_prior(len(values)).weight ** 2)
+        normal = np.diag(problem.prior().weight ** 2)
         filling = normal.copy()
         for index, (noise, weight) in enumerate(zip(self._noises, problem.weights(values, self._noises), strict=True)):
             places, jacobian = problem.jacobian(index, values, problem.residuals(index, values))
@@ -174,6 +218,24 @@ class Solution:
         """Of a weighted sum of the parameters."""
         spread = math.sqrt(max(float(direction @ self.covariance @ direction), 0.0))
         return Estimate.around(float(direction @ self.values), t_95(self.degrees_of_freedom) * spread, least)
+
+    def frequency(self, group: int) -> Estimate:
+        """ω at one opening."""
+        direction = np.eye(len(self.values))[FREQUENCY]
+        if place := self.problem.shift_place(group):
+            direction[place] = self.values[FREQUENCY]
+        return self.estimate(direction, 0.0)
+
+    def surprise(self, places: slice) -> float:
+        """Wald's χ², for the claim that these parameters are all zero."""
+        values = self.values[places]
+        return float(values @ np.linalg.lstsq(self.covariance[places, places], values, rcond=1e-14)[0])
+
+    def typical_amplitude(self, index: int) -> float:
+        """Weighted as the loss weighs it. It is of the fitted motion, so no spike can count."""
+        swing = self.problem.model(index, self.values)
+        swing = swing - np.mean(swing)
+        return math.sqrt(4 / 3 * float(np.mean(swing**4) / (np.mean(swing**2) or 1)))
 
     def rms(self, index: int = 0) -> float:
         return rms(self.problem.residuals(index, self.values))
@@ -198,24 +260,15 @@ class _Prior(NamedTuple):
     weight: Array
 
 
-def _prior(size: int) -> _Prior:
-    prior = _Prior(np.zeros(size), np.zeros(size))
-    prior.centre[GAIN] = 1.0
-    prior.weight[GAIN] = 1 / _GAIN_PRIOR
-    prior.weight[LAG] = 1 / _LAG_PRIOR_S
-    return prior
-
-
 class _Misfit:
-    """The weighted residuals and their slopes, as SciPy wants them:
-    functions of the free parameters over their sizes.
-    """
+    """The weighted residuals and their slopes, as SciPy wants them: of the free parameters over their sizes."""
 
     def __init__(self, problem: Problem, start: Array, weights: Sequence[float]) -> None:
         self._problem = problem
         self._start = start
         self._weights = weights
-        self._prior = _prior(len(start))
+        self._prior = problem.prior()
+        self._believed = np.flatnonzero(self._prior.weight)
         self._residuals: list[Array] = []
         self.free = problem.free()
         self.scales = problem.scales(start)[self.free]
@@ -229,7 +282,7 @@ class _Misfit:
         values = self.values(scaled)
         self._residuals = [self._problem.residuals(index, values) for index in range(len(self._weights))]
         believed = self._prior.weight * (values - self._prior.centre)
-        return np.concatenate([believed[[GAIN, LAG]], *map(np.multiply, self._weights, self._residuals)])
+        return np.concatenate([believed[self._believed], *map(np.multiply, self._weights, self._residuals)])
 
     def slopes(self, scaled: Array) -> Any:
         """SciPy asks for these only where it last asked for the residuals."""
@@ -238,7 +291,7 @@ class _Misfit:
         values = self.values(scaled)
         is_large = sum(map(len, self._residuals)) * len(scaled) > _LARGEST_DENSE and len(self._weights) > 1
         pack = csr_array if is_large else np.asarray
-        blocks = [pack(np.diag(self._prior.weight)[[GAIN, LAG]][:, self.free] * self.scales)]
+        blocks = [pack(np.diag(self._prior.weight)[self._believed][:, self.free] * self.scales)]
         column_of = np.cumsum(self.free) - 1
         for index, (weight, residuals) in enumerate(zip(self._weights, self._residuals, strict=True)):
             places, jacobian = self._problem.jacobian(index, values, residuals)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from calibration.segment import POINTS_PER_CYCLE, Segment
+from calibration.noise import POINTS_PER_CYCLE
+from calibration.segment import Segment
 from calibration.solver import Problem, Solution, solve
 from physics.damper import Absorber
 from physics.quantities import Array

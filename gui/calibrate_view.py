@@ -60,9 +60,11 @@ class CalibrateView(QWidget):
         self.report_button = button("Report", self._report)
 
         view = pg.GraphicsLayoutWidget()
+        self._damping = add_plot(view, "Total damping ratio", "Amplitude")
         self._top = add_plot(view, "Level")
         bottom = add_plot(view, "Residual", "Time (s)", self._top)
         view.ci.layout.setRowStretchFactor(0, 2)
+        view.ci.layout.setRowStretchFactor(1, 2)
         self._data, self._fitted = (
             self._top.plot(pen=theme.pen(c), name=n) for c, n in ((theme.GREY, "data"), (theme.BLUE, "fit"))
         )
@@ -139,6 +141,7 @@ class CalibrateView(QWidget):
         self.fit = self._automatic = None
         for curve in (self._fitted, self._residual, *([self._data] if data else [])):
             curve.clear()
+        self._damping.clear()
         self.region.setVisible(not data)
         self.results.show_records([])
         self.notes.setText(worded(message, field_title))
@@ -190,8 +193,26 @@ class CalibrateView(QWidget):
         for curve, values in ((self._fitted, fitted), (self._residual, measured - fitted)):
             kept = extremes(values, 8000)
             curve.setData(time[kept], scale * values[kept])
+        self._draw_damping(fit, scale)
         self.notes.setText("\n".join(f"⚠ {worded(warning, field_title)}" for warning in fit.warnings[:4]))
         self._enable()
+
+    def _draw_damping(self, fit: Fit, scale: float) -> None:
+        plot = self._damping
+        plot.setLabel("bottom", "Amplitude (mm)" if fit.unit == "m" else "Amplitude")
+        plot.setLogMode(x=len(fit.openings) > 1, y=len(fit.openings) > 1)
+        for number, opening in enumerate(fit.openings):
+            amplitudes = np.array([point.amplitude for point in opening.damping_curve])
+            ratios = [point.damping_ratio for point in opening.damping_curve]
+            names = ("measured", "equation") if number == 0 else (None, None)
+            for bound in ([ratio.low for ratio in ratios], [ratio.high for ratio in ratios]):
+                plot.plot(scale * amplitudes, bound, pen=theme.pen(theme.GREY))
+            values = [ratio.value for ratio in ratios]
+            dots = {"symbol": "o", "symbolSize": 5, "symbolBrush": theme.BLUE, "symbolPen": None}
+            plot.plot(scale * amplitudes, values, pen=theme.pen(theme.BLUE), name=names[0], **dots)
+            by_equation = fit.by_equation(opening, amplitudes)
+            plot.plot(scale * amplitudes, by_equation, pen=theme.pen(theme.ORANGE), name=names[1])
+        plot.autoRange()
 
     def _show_fit(self, fit: Fit) -> None:
         self._draw(fit)

@@ -8,6 +8,7 @@ from enum import Enum
 class Setting(Enum):
     """Something that a user can state. In a message it reads as its keyword, until a front end words it otherwise."""
 
+    AREA_M2 = "area_m2"
     AREA_RATIO = "area_ratio"
     CHANNEL = "channel"
     COLUMN = "column"
@@ -26,6 +27,7 @@ class Setting(Enum):
     OUT = "out"
     RATIO_COLUMN = "ratio_column"
     RECORD = "record"
+    SCALE_M = "scale_m"
     SCALE_UNCERTAINTY = "scale_uncertainty"
     SHEET = "sheet"
     TABLE_AMPLITUDE_M = "table_amplitude_m"

@@ -141,11 +141,11 @@ def liquid_history(
 ) -> Array:
     """`Integrator.run` for one damper on a table, from a given state. A fit makes thousands, so it builds no matrices.
 
-    `losses` gives the quadratic damping for the step after each sample.
+    The second row of `loads` accelerates the liquid itself. `losses` gives q for the step after each sample.
     """
     omega = absorber.natural_frequency_rad_s
     zeta = absorber.viscous_damping_ratio
-    gains = np.array([[-(omega**2), -2 * zeta * omega, -absorber.coupling, 0.0, -1.0]])
+    gains = np.array([[-(omega**2), -2 * zeta * omega, -absorber.coupling, 1.0, -1.0]])
     fastest = omega * (zeta + math.sqrt(zeta**2 - 1) if zeta > 1 else 1.0)
     work = np.zeros(8)
     work[:2] = level, velocity

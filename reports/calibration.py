@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from reports.page import COLOURS, GREY, Page, legend_above, log_scale, trace
 _MOST_CURVES = 12
 
 
-def _map_figure(page: Page, points: Points, measured: Points, errors: Sequence[float] | None = None) -> None:
+def _map_figure(page: Page, points: Points, measured: Points, errors: Sequence[Sequence[float]] | None = None) -> None:
     ratios = np.linspace(max(min(points)[0] - 0.04, 0.02), min(max(points)[0] + 0.03, 0.99), 300)
     with page.figure("map", "Head loss against blocking ratio, beside the two published formulas.") as (axis,):
         axis.plot(ratios, wu_formula(ratios), "--", color=GREY, label="Wu")
@@ -29,25 +30,35 @@ def _map_figure(page: Page, points: Points, measured: Points, errors: Sequence[f
         legend_above(axis)
 
 
+def _damping_figure(page: Page, fit: Fit, name: str) -> None:
+    scale, unit = (1000, "mm") if fit.unit == "m" else (1, fit.unit or "as recorded")
+    caption = "The total damping ratio against the amplitude, with 95 % intervals. Dashed: the fitted equation."
+    with page.figure(f"{name}-damping", caption) as (axis,):
+        for opening, colour in zip(fit.openings, cycle(COLOURS)):
+            amplitudes = np.array([point.amplitude for point in opening.damping_curve])
+            ratios = [point.damping_ratio for point in opening.damping_curve]
+            title = "measured" if opening.blocking_ratio is None else f"λ = {opening.blocking_ratio:.3g}"
+            lows = [max(ratio.low, ratio.value / 3) for ratio in ratios]
+            axis.fill_between(scale * amplitudes, lows, [ratio.high for ratio in ratios], color=colour, alpha=0.2, lw=0)
+            axis.plot(scale * amplitudes, [ratio.value for ratio in ratios], "o-", ms=3, color=colour, label=title)
+            axis.plot(scale * amplitudes, fit.by_equation(opening, amplitudes), "--", color="#333333", lw=0.9)
+        axis.set(xlabel=f"Amplitude of the level ({unit})", ylabel="Total damping ratio")
+        log_scale(axis, "x")
+        log_scale(axis)
+        legend_above(axis)
+
+
 def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
-    page.text(
-        "Each value is followed by its 95 % interval. Wu's head loss is fitted with no viscous term, "
-        "as in the literature."
-    )
-    hidden = (
-        "warnings",
-        "fitted",
-        "head_loss_map",
-        "level_unit",
-        *(vars(fit.openings[0]) if len(fit.openings) > 1 else ()),
-    )
-    page.facts({key: value for key, value in fit.summary().items() if key not in hidden})
-    page.warnings(fit.warnings)
     mapped = [(o.blocking_ratio, o.head_loss) for o in fit.openings if o.blocking_ratio is not None and o.head_loss]
     if len(mapped) > 1:
-        page.table([vars(opening) for opening in fit.openings])
+        page.table([{key: value for key, value in vars(o).items() if key != "damping_curve"} for o in fit.openings])
         measured = [(ratio, loss.value) for ratio, loss in mapped]
-        _map_figure(page, rising(measured), measured, [loss.half_width for _, loss in mapped])
+        _map_figure(
+            page,
+            rising(measured),
+            measured,
+            [[loss.value - loss.low for _, loss in mapped], [loss.half_width for _, loss in mapped]],
+        )
     scale, unit = (1000, "mm") if fit.unit == "m" else (1, fit.unit or "as recorded")
     for number, curve in enumerate(fit.curves[:_MOST_CURVES], 1):
         caption = f"{Path(curve.source).name}: the fit over the data (means of about 48 a cycle), and what is left."
@@ -59,6 +70,8 @@ def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
             bottom.set(xlabel="Time (s)", ylabel=f"Residual ({unit})")
             legend_above(top)
     page.table(fit.summary()["fitted"])
+    for line in fit.read_as:
+        page.text(f"Read as: {line}")
 
 
 def fit_page(fit: Fit) -> Page:

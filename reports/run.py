@@ -13,7 +13,7 @@ from calibration.saving import with_fit
 from formats.export import export_csv, export_matlab
 from formats.run_file import Run
 from hil.control.events import Ended, ValveFigures, events_in
-from hil.review.analysis import active_samples, describe
+from hil.review.analysis import active_samples, believed_level, describe
 from hil.review.evaluation import Evaluation, evaluate
 from hil.review.theory import band_hz, measured_response, theoretical_response
 from hil.setup import definition
@@ -34,7 +34,7 @@ def add_traces(page: Page, run: Run, name: str, caption: str, part: slice = slic
     with page.figure(name, caption, 4) as (table, level, loss, valve):
         trace(table, time, 1000 * run["table_target"][part], color=GREY, linestyle="--", label="target")
         trace(table, time, 1000 * run["table_position"][part], label="measured")
-        trace(level, time, 1000 * run["level"][part], linewidth=0.8)
+        trace(level, time, 1000 * believed_level(run)[part], linewidth=0.8)
         trace(loss, time, np.maximum(run["head_loss_command"][part], 1e-3), color=COLOURS[2])
         trace(valve, time, run["valve_command"][part], color=GREY, linestyle="--", label="commanded")
         trace(valve, time, run["valve_position"][part], color=COLOURS[1], label="measured")

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
 
@@ -76,6 +77,10 @@ class LevelSensor:
         self._offset, self._drift = truth.level_offset_m, truth.level_drift_m_s * interval
         self._resolution = truth.level_resolution_m or 1e-15
         self._due = 1.0
+        self._echoes = noise(truth.seed, 6)
+        lost = truth.level_lost_echoes
+        self._lost_below = NormalDist().inv_cdf(min(lost, 1 - 1e-12)) if lost else None
+        self._lost_reading = truth.level_lost_echo_m
         self.reading = 0.0
         self.step(truth.initial_level_m)
 
@@ -86,4 +91,6 @@ class LevelSensor:
             self._error = self._memory * self._error + self._fresh * next(self._noise)
             self._offset += self._drift
             self.reading = (level + self._offset + self._error) // self._resolution * self._resolution
+            if self._lost_below is not None and next(self._echoes) < self._lost_below:
+                self.reading = self._lost_reading
         self._due += self._per_step

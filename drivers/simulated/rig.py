@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from drivers.hardware import Hardware
 from drivers.interface import Device, Hub
 from drivers.simulated.parts import Axis, LevelSensor, noise
 from drivers.simulated.settings import Plates
+from drivers.simulated.water import Water, is_real_water
 from physics.integrator import Integrator
-from physics.orifice import orifice_map
+from physics.orifice import MOST_SHUT, orifice_map
 from physics.structure import oscillator
 from physics.system import assemble
 from physics.valve import ValveMotion
@@ -43,7 +46,12 @@ class SimulatedRig(Hub):
             frame = oscillator(stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping)
         system = assemble(frame, [self._damper.absorber(0.0)])
         self._size, self._level_at = system.size, system.first_level
-        self._liquid = Integrator(system, dt)
+        # The system's second load, a force on the frame, is not used here. It becomes a drag on the liquid.
+        loads = np.c_[system.loads[:, 0], -np.eye(system.size)[self._level_at]]
+        self._liquid = Integrator(replace(system, loads=loads), dt)
+        self._water = Water(truth, self._damper, dt) if is_real_water(truth) else None
+        self._half_play = 0.0 if isinstance(valve, Plates) else truth.valve_backlash / 2
+        self._loss = 0.0
         self._liquid.prepare()
         self._liquid.state[self._level_at] = truth.initial_level_m
         self._head_loss, self._loss_factor = orifice_map(truth.head_loss).head_loss, self._damper.loss_factor_per_m
@@ -57,13 +65,28 @@ class SimulatedRig(Hub):
         self._valve_command, self._opening = self._valve.position, math.nan
 
     def commit(self) -> None:
-        opening = self._valve.step(self._valve_command)
-        if opening != self._opening:
-            self._opening = opening
-            self._liquid.loss[0] = self._loss_factor * self._head_loss(opening)
+        motor = self._valve.step(self._valve_command)
+        if not abs(motor - self._opening) <= self._half_play:
+            self._move_plate(motor)
         acceleration = self._table.step()
-        self._liquid.step(acceleration, acceleration, 0.0, 0.0, self._vertical.step() if self._vertical else 0.0)
-        self._sensor.step(self._liquid.state[self._level_at])
+        lift = self._vertical.step() if self._vertical else 0.0
+        state = self._liquid.state
+        if (water := self._water) is None:
+            self._liquid.step(acceleration, acceleration, 0.0, 0.0, lift)
+            self._sensor.step(state[self._level_at])
+            return
+        level, velocity, liquid_acceleration = state[self._level_at :: self._size]
+        self._liquid.loss[0] = self._loss * water.loss_factor(level, velocity)
+        drag = water.drag(velocity, liquid_acceleration)
+        self._liquid.step(acceleration, acceleration, drag, drag, lift)
+        self._sensor.step(state[self._level_at] + water.sloshing(self._support_acceleration()))
+
+    def _move_plate(self, motor: float) -> None:
+        trail = self._half_play if motor < self._opening else -self._half_play
+        self._opening = min(max(motor + trail, 0.0), MOST_SHUT)
+        self._liquid.loss[0] = self._loss = self._loss_factor * self._head_loss(self._opening)
+        if self._water:
+            self._water.set_opening(self._opening)
 
     def pass_time(self, lost_s: float) -> None:
         """Beside real devices, the simulated ones must keep the same time."""

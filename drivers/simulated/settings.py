@@ -95,6 +95,20 @@ class Truth(Section):
     viscous_damping_ratio: DampingRatio = 0.0
     head_loss: Literal["wu", "idelchik"] | HeadLossPoints = "wu"
     """A formula, or [λ, η] points."""
+    wall_layer: bool = False
+    """Add the damping of the layer on the walls, which also lowers the frequency."""
+    meniscus_hysteresis: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """Δcos θ of the contact angle, which acts as dry friction. About 0.3 for water on acrylic."""
+    head_loss_exponent: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """n, where η goes as the swing to the power −n."""
+    head_loss_amplitude_m: Positive | None = None
+    """The swing at which `head_loss` then holds. By default half the side of a leg."""
+    plate_inertia: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The part of a slit's added length that the plate adds."""
+    flow_asymmetry: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """By how much the loss differs between the two directions of flow."""
+    sloshing: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """How far off the leg's centre line the gauge looks, where 1 is at the wall."""
     initial_level_m: Number = 0.0
     """Where the liquid is let go before the test."""
     level_noise_m: NotNegative = 0.0005
@@ -105,6 +119,10 @@ class Truth(Section):
     level_resolution_m: NotNegative = 0.00005
     level_rate_hz: Positive = 500.0
     level_delay_s: Delay = 0.001
+    level_lost_echoes: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    """The part of the readings that are lost."""
+    level_lost_echo_m: Number = 0.6
+    """What the gauge then reads."""
     table_delay_s: Delay = 0.025
     table_bandwidth_hz: Annotated[Positive, Field(le=1000)] = 40.0
     table_gain: Number = 1.0
@@ -116,6 +134,8 @@ class Truth(Section):
     valve_lag_s: NotNegative | None = None
     """By default, as in [valve]."""
     valve_dead_band: NotNegative = 0.002
+    valve_backlash: Annotated[Number, Field(ge=0, le=0.2)] = 0.0
+    """The play between the motor, which the feedback reads, and the plate."""
     force_noise_n: NotNegative = 0.02
     acceleration_noise_m_s2: NotNegative = 0.002
     frame_frequency_hz: Annotated[Positive, Field(le=100)] | None = None

@@ -9,7 +9,8 @@ from collections import deque
 from drivers.readings import Readings
 from drivers.station import StationTiming
 from hil.control.change import Change, law_context
-from hil.control.estimator import LiquidObserver, Tracker
+from hil.control.echo_gate import EchoGate
+from hil.control.estimator import LiquidObserver, Tracker, make_observer
 from hil.control.events import Changed, Resting, ValveFigures
 from hil.control.excitation import SineProgram, Waveform, make_program, vertical_program
 from hil.control.faults import Fault, FaultKind, Report, Tripped
@@ -20,9 +21,11 @@ from hil.control.owner import Owner
 from hil.control.safety import AxisWatch, ReadingWatch, ValveWatch
 from hil.control.shaker import State
 from hil.control.support import Support
+from hil.control.trim import Trim
 from hil.control.valve import ValveControl
 from hil.hybrid.building import Building
 from hil.setup.channels import Row
+from hil.setup.definition import TargetDamping
 from hil.setup.plan import Plan
 
 _SETTLING_S = 0.3
@@ -60,7 +63,14 @@ class Controller:
         self._table_watch = AxisWatch(rig, "table", self._table, dt, self._report, lead)
         self._valve_watch = ValveWatch(rig, dt, self._report)
         self._support = Support(rig, dt)
-        self._liquid = LiquidObserver(context.damper, dt, rig.level_delay_s)
+        if as_version_1:
+            self._liquid = LiquidObserver(context.damper, dt, rig.level_delay_s)
+        else:
+            trims = isinstance(test.valve, TargetDamping) and test.valve.trim
+            self._liquid = make_observer(context.damper, dt, rig.level_delay_s, exact_phase=trims)
+        self._gate = EchoGate(rig, dt, self._report)
+        self._hold_s = 0.0
+        self._trim = Trim(rig, test.valve, dt)
         self._head_loss = context.orifice.head_loss
         self._loss_factor = context.damper.loss_factor_per_m
         self._loss = 0.0
@@ -105,8 +115,12 @@ class Controller:
         owner = self.owner
         table = self._table
         target = 0.0
+        rejected = False
         try:
             sound = self._reading_watch.check(readings, lost_s)
+            if not self._gate.passes(sound.level, self._liquid, lost_s) and not self._as_version_1:
+                rejected = True
+                sound = sound._replace(level=self._liquid.expected_reading())
             if lost_s and self._free_running:
                 self._make_up(lost_s, sound)
             self._last_readings = sound
@@ -137,6 +151,8 @@ class Controller:
             opening,
             0.0 if faulted else self._valve.saturation,
             self._liquid.velocity,
+            float(rejected),
+            self._trim.value,
             readings,
             lift,
             self._building.row if self._building else None,
@@ -155,6 +171,13 @@ class Controller:
         self._loss = loss = self._loss_factor * self._head_loss(readings.valve)
         self._gauge_watch.check(readings.level, support_velocity, loss)
         self._liquid.update(readings.level, support_velocity, loss)
+        # A calibrated delay was measured with the hold in it.
+        if self._gate.hold_s != self._hold_s and self._plan.rig.calibrated.level_delay_s is None:
+            self._hold_s = self._gate.hold_s
+            self._liquid.allow_for_hold(self._hold_s)
+        if self._trim.is_needed and not self.owner.gravest:
+            self._trim.update(self._liquid, support_velocity, self._valve.saturation)
+            self._valve.correction = self._trim.factor
 
     def _make_up(self, lost_s: float, readings: Readings) -> None:
         """Work through the missed ticks on readings between the last and this one. The shakers then catch up."""
@@ -235,7 +258,16 @@ class Controller:
                 sine.frequency.move(settings.frequency_hz, self.time_s, span)
         if settings.valve and change.law:
             self._valve.change(settings.valve, change.law, self.time_s)
+            self._trim.change(settings.valve)
+            self._valve.correction = self._trim.factor
         self.owner.events.append(Changed(settings.model_dump(mode="json", exclude_none=True), change.code_hash))
 
     def valve_summary(self) -> ValveFigures:
-        return self._valve.summary()
+        summary = self._valve.summary()
+        if self._trim.value != 1:
+            summary["trim"] = self._trim.value
+        return summary
+
+    @property
+    def rejected_readings(self) -> int:
+        return self._gate.rejections

@@ -1,12 +1,20 @@
 """Velocities and amplitudes from noisy positions, without the phase lag of a plain filter."""
 
 import math
+from collections import deque
 
 from physics.damper import Damper
 
 _OBSERVER_BANDWIDTH = 6.0
 """In multiples of the damper's frequency."""
 _TRACKER_BANDWIDTH_RAD_S = 120.0
+
+_LATE_BANDWIDTH = 4.0
+"""Lower, since looking ahead magnifies the noise."""
+
+_SLIGHT_DELAY = 0.2
+"""Times the observer's bandwidth. A shorter delay is taken off by the velocity alone."""
+_LONGEST_HOLD_S = 0.2
 
 
 def _gains(bandwidth_rad_s: float, dt_s: float) -> tuple[float, float, float]:
@@ -86,12 +94,85 @@ class LiquidObserver:
         self.flow_rate = (flow - self._flow) / dt - self._stiffness * velocity * dt
         self._flow = flow
 
+    def expected_reading(self) -> float:
+        """What the gauge should read in the coming tick."""
+        return self.level + (self._dt - self._delay) * self.velocity
+
+    def allow_for_hold(self, hold_s: float) -> None:
+        """Only a `LateObserver` can."""
+
     def coast(self, lost_s: float) -> None:
         """Let the liquid swing freely through time in which no tick ran, as runs of format version 1 did."""
         cosine, sine, before = math.cos(self._omega * lost_s), math.sin(self._omega * lost_s), self.velocity
         self.velocity = before * cosine - self._omega * self.level * sine
         self.level = self.level * cosine + before / self._omega * sine
         self._flow += self.velocity - before
+
+
+class LateObserver(LiquidObserver):
+    """For a gauge that is late. No delay is inside its feedback, so it is stable at any.
+
+    The equation runs uncorrected in the present. A plain observer follows its error, as of the reading's own time,
+    and that error is then swung forward to the present.
+    """
+
+    def __init__(self, damper: Damper, dt_s: float, sensor_delay_s: float) -> None:
+        super().__init__(damper, dt_s, sensor_delay_s)
+        self._error = LiquidObserver(damper, dt_s, 0.0)
+        self._error._gains = _gains(_LATE_BANDWIDTH * self._omega, dt_s)
+        self._model_level = 0.0
+        self._model_velocity = 0.0
+        self._model_flow = 0.0
+        length = math.ceil((sensor_delay_s + _LONGEST_HOLD_S) / dt_s) + 2
+        self._past_levels = deque([0.0] * length, maxlen=length)
+        self._past_drags = deque([0.0] * length, maxlen=length)
+        self.allow_for_hold(0.0)
+
+    def allow_for_hold(self, hold_s: float) -> None:
+        """A reading that is held is, on average, older by half of the hold."""
+        self._age_s = self._delay + min(max(hold_s - self._dt, 0.0) / 2, _LONGEST_HOLD_S)
+        ticks, self._fraction = divmod(self._age_s / self._dt, 1)
+        self._ticks_late = int(ticks)
+        self._cosine = math.cos(self._omega * self._age_s)
+        self._sine = math.sin(self._omega * self._age_s)
+
+    def _model_as_read(self) -> float:
+        newer = self._past_levels[self._ticks_late]
+        return newer + self._fraction * (self._past_levels[self._ticks_late + 1] - newer)
+
+    def expected_reading(self) -> float:
+        step = self._past_levels[self._ticks_late] - self._past_levels[self._ticks_late + 1]
+        return self._model_as_read() + step + self._error.expected_reading()
+
+    def update(self, measured_level: float, support_velocity: float, quadratic_damping: float) -> None:
+        dt = self._dt
+        omega = self._omega
+        drag = self._viscous + quadratic_damping * abs(self.velocity)
+        before = self._model_velocity
+        spring = -self._stiffness * (self._model_level + 0.5 * dt * before)
+        carried = self._coupling * support_velocity
+        self._model_velocity = (self._model_flow + dt * spring - carried) / (1 + dt * drag)
+        self._model_level += 0.5 * dt * (before + self._model_velocity)
+        self._model_flow = self._model_velocity + carried
+        self._past_levels.appendleft(self._model_level)
+        self._past_drags.appendleft(drag)
+
+        error = self._error
+        error._viscous = self._past_drags[self._ticks_late]
+        error.update(measured_level - self._model_as_read(), 0.0, 0.0)
+        push = (error._unexplained - drag * error.velocity) / (1 + drag * self._age_s)
+        away = error.level - push / self._stiffness
+        self.level = self._model_level + error.level + away * (self._cosine - 1) + error.velocity * self._sine / omega
+        self.velocity = self._model_velocity + error.velocity * self._cosine - omega * away * self._sine
+        flow = self.velocity + carried
+        self.flow_rate = (flow - self._flow) / dt - self._stiffness * self.velocity * dt
+        self._flow = flow
+
+
+def make_observer(damper: Damper, dt_s: float, sensor_delay_s: float, *, exact_phase: bool) -> LiquidObserver:
+    """The plain one, which is quicker, wherever it will do."""
+    is_late = sensor_delay_s * _OBSERVER_BANDWIDTH * damper.natural_frequency_rad_s > _SLIGHT_DELAY
+    return (LateObserver if is_late or exact_phase else LiquidObserver)(damper, dt_s, sensor_delay_s)
 
 
 class VelocityEnvelope:

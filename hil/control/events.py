@@ -21,6 +21,7 @@ class ValveFigures(TypedDict, total=False):
     saturated_shut: float
     damping_ratio_asked: float
     damping_ratio_by_map: float
+    trim: float
     warnings: list[str]
 
 

@@ -21,6 +21,8 @@ class ValveControl:
         self._envelope, self._state = VelocityEnvelope(context.damper, dt_s), LawState()
         self._ticks = self._ticks_open = self._ticks_shut = 0
         self._motion = self._asked = self._drag = 0.0
+        self.correction = 1.0
+        """A factor on the law's head loss, for what the orifice map gets wrong."""
         self.head_loss, self.blocking_ratio, self.saturation = self._least, context.blocking_range[0], 0.0
         self.change(settings, law, -_HANDOVER_S)
 
@@ -37,7 +39,7 @@ class ValveControl:
         state.velocity_m_s = velocity
         state.structure = structure
         state.velocity_amplitude_m_s = self._envelope(level, velocity)
-        wanted = float(self._law(state))
+        wanted = self.correction * float(self._law(state))
         self._ticks += 1
         if wanted < self._least:
             wanted, self.saturation = self._least, -1.0
@@ -58,7 +60,7 @@ class ValveControl:
             square = velocity * velocity
             self._motion += square
             self._asked += self._target * square
-            self._drag += loss * abs(velocity) * square
+            self._drag += loss * abs(velocity) * square / self.correction
         self.head_loss, self.blocking_ratio = wanted, ratio
         return ratio
 

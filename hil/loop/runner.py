@@ -112,13 +112,15 @@ class Loop:
         for failure in station.failures:  # Of the last write, and of closing.
             if failure.device in ("valve", "outputs") and self._plan.rig.has_valve:
                 self._warnings.append(f"the valve could NOT be made safe ({failure.reason[:200]})")
+        count = controller.rejected_readings
+        rejected = [f"{count} level reading(s) that the liquid cannot have reached were rejected"] if count else []
         return Ended(
             status="aborted" if owner.gravest else "completed",
             reason=owner.reason,
             advice=owner.gravest.advice if owner.gravest else "",
             timing=self._timing.summary(),
             valve=controller.valve_summary(),
-            warnings=[*self._warnings[:1], *station.warnings],
+            warnings=[*self._warnings[:1], *station.warnings, *rejected],
             time_s=controller.ticks / station.rate_hz,
         )
 

@@ -46,6 +46,12 @@ class _Flicker:
         return len(self._values) >= 5 and self._reversals >= 10 and self._longest_s <= 0.06
 
 
+def _without_echoes(level: Array, rest_m: float) -> np.ndarray:
+    """A swing stays within 1.5 times its median distance from the middle. A lost echo is far beyond that."""
+    distance = np.abs(level - np.median(level))
+    return distance <= max(6 * float(np.median(distance)), 2 * rest_m)
+
+
 class _Abandoned(Exception):
     """The owner has a fault."""
 
@@ -121,7 +127,8 @@ class Settling:
             began = waiting.ticks
             samples = self._record(max(damper.period_s, 0.5))
             time = np.linspace(0, (waiting.ticks - began) * self._dt, len(samples["level"]), endpoint=False)
-            zero, swing = fit_sine(time, samples["level"], damper.natural_frequency_rad_s)
+            sound = _without_echoes(samples["level"], rig.level.rest_m)
+            zero, swing = fit_sine(time[sound], samples["level"][sound], damper.natural_frequency_rad_s)
             if abs(swing) <= rig.level.rest_m:
                 break
             if waiting.ticks * self._dt > rig.level.settle_s:

@@ -136,8 +136,10 @@ def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
     )
     damping = damper.viscous_damping_ratio + equivalent_damping_ratio(loss, min(math.sqrt(2) * rms(level), 1e3))
     damping = getattr(law, "damping_ratio", damping)
-    warnings = plan.warnings + feasibility_warnings(
-        damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0)
+    warnings = (
+        plan.warnings
+        + rig.calibration_doubts()
+        + feasibility_warnings(damper, None, peak(level), damping, peaks.get("vertical_acceleration_m_s2", 0.0))
     )
     return Forecast(
         time, table, level, peaks, {key: getattr(rig.limits, key) for key in peaks}, damping, duration, warnings

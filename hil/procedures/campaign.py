@@ -17,7 +17,7 @@ from formats.settings import Document, Positive, load
 from hil.prediction.forecast import require_safe
 from hil.procedures.operator import Operator
 from hil.procedures.running import check_permission, completed, run_plan
-from hil.review.analysis import steady_state
+from hil.review.analysis import believed_level, steady_state
 from hil.setup.definition import Duration, Fixed, Frequency, Test
 from hil.setup.plan import Plan, make_plan, plan_of, stored
 from hil.setup.rig import Rig
@@ -26,7 +26,9 @@ from physics.quantities import peak
 
 _MOST_TESTS = 2000
 
-_NO_EDIT = re.compile(r"source$|format_version$|damper\.calibration$|calibrated\.(format_version|sources|intervals)")
+_NO_EDIT = re.compile(
+    r"source$|format_version$|damper\.calibration$|calibrated\.(format_version|sources|intervals|measured_on)"
+)
 _HARMLESS_EDIT = re.compile(
     r"limits\.|loop\.(overrun_fraction|open_timeout_s)|ni\.watchdog_s|code of |"
     r"\w+\.(port|stale_s|settle_s|max_lag_s|following_error_m|centre_tolerance_m)$"
@@ -168,7 +170,7 @@ def summary(entries: list[Entry]) -> list[dict[str, Any]]:
                     "command_amplitude_m": excitation["amplitude_m"],
                     "frequency_hz": excitation["frequency_hz"],
                     **(asdict(steady) if steady else {}),
-                    "peak_level_m": peak(run["level"]),
+                    "peak_level_m": peak(believed_level(run)),
                     "run_file": entry.run_file.name,
                 }
             )

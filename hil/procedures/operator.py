@@ -88,7 +88,7 @@ class Operator:
 
 def notices(rig: Rig, own_code: Sequence[str]) -> list[str]:
     """What the operator must be told before confirming."""
-    told = [plugin.notice(name) for name in own_code]
+    told = [*map(plugin.notice, own_code), *rig.calibration_doubts()]
     if rig.simulated_parts and not rig.is_simulated:
         unguarded = ", so limits.level_m guards nothing" if "level" in rig.simulated_parts else ""
         told.append(f"these parts are SIMULATED: {', '.join(rig.simulated_parts)}{unguarded}")

@@ -33,6 +33,16 @@ def support_position(run: Run) -> Array:
     return run["table_position"] + run.channels.get("frame_displacement", 0.0)
 
 
+def believed_level(run: Run) -> Array:
+    """The level, with a straight line through the readings that the loop rejected."""
+    level = run["level"]
+    rejected = run.channels.get("level_rejected")
+    if rejected is None or not rejected.any() or rejected.all():
+        return level
+    kept = np.flatnonzero(rejected == 0)
+    return np.interp(np.arange(len(level)), kept, level[kept])
+
+
 def active_samples(run: Run) -> slice:
     """The test itself, without the table's way to rest at the end."""
     ends = [event.tick or 0 for event in (*events_in(run, Stopped), *events_in(run, Resting))]
@@ -87,7 +97,7 @@ def steady_state(run: Run, plan: Plan) -> Steady | None:
     part = between(run, start_s, end_s)
     if (end_s - start_s) * frequency_hz < 1:
         return None
-    support, level = support_position(run)[part], run["level"][part]
+    support, level = support_position(run)[part], believed_level(run)[part]
     time = excitation_time(run)[part]
     table, liquid = (fit_sine(time, values, math.tau * frequency_hz)[1] for values in (support, level))
     phase = math.degrees(np.angle(liquid * table.conjugate()))
@@ -102,7 +112,7 @@ def describe(run: Run) -> dict[str, Any]:
     """The figures that suit this kind of test."""
     plan, part = plan_of(run), active_samples(run)
     figures: dict[str, Any] = {
-        "peak_level_m": peak(np.nan_to_num(run["level"])),
+        "peak_level_m": peak(np.nan_to_num(believed_level(run))),
         "peak_table_m": peak(np.nan_to_num(run["table_position"])),
     }
     if steady := steady_state(run, plan):

@@ -26,6 +26,8 @@ class Row(NamedTuple):
     valve_command: float
     valve_saturation: float
     level_velocity: float
+    level_rejected: float
+    valve_trim: float
     readings: Readings
     vertical_command: float | None
     building: BuildingRow | None
@@ -45,6 +47,8 @@ _ALWAYS = {
     "valve_command": "",
     "valve_saturation": "",
     "level_velocity": "m/s",
+    "level_rejected": "",
+    "valve_trim": "",
 }
 _BUILDING = {"ground_acceleration": "m/s^2", "applied_force": "N", "damper_force": "N", "energy_error": ""}
 _READINGS = {

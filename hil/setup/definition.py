@@ -147,6 +147,8 @@ class Fixed(Section):
 class TargetDamping(Section):
     damping_ratio: Annotated[Positive, Field(le=2)] = 0.1
     """The viscous ratio ξ that the liquid is to behave as if it had."""
+    trim: bool = False
+    """Measure the damping achieved, and slowly correct the law by it."""
 
 
 class Instantaneous(TargetDamping):

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from drivers.custom.settings import Custom
 from drivers.hardware import Hardware
-from drivers.roles import DampingRatio, Delay, HeadLossPoints
+from drivers.roles import BlockingRatio, DampingRatio, Delay, HeadLossPoints
 from formats.settings import Document, NotNegative, Number, Positive, Section, checked, load, read_toml
 from physics.damper import Damper
 from physics.errors import InputError
@@ -19,13 +20,36 @@ from physics.structure import Structure, oscillator
 _FEWEST_TICKS_PER_PERIOD = 20
 
 
+class BySwing(Section):
+    """How real water's damping departs from the equation:
+    it adds `friction_m` / Y, and η goes as Y to the −exponent.
+    """
+
+    amplitude_m: Positive
+    """The swing at which the map of η holds."""
+    exponent: Annotated[Number, Field(ge=0, le=1)]
+    friction_m: NotNegative
+
+
 class Calibration(Document):
     """What was measured on a rig. Whatever is absent falls back on theory and the rig file."""
 
+    format_version: Literal[1, 2] = 2  # type: ignore[assignment]
     natural_frequency_rad_s: Annotated[Number, Field(ge=0.01, le=600)] | None = None
     viscous_damping_ratio: DampingRatio = 0.0
     head_loss: HeadLossPoints | None = None
     """[λ, η] points."""
+    by_swing: BySwing | None = None
+    frequency_by_opening: list[tuple[BlockingRatio, Positive]] | None = None
+    """[λ, ω_d in rad/s] points, for the reader."""
+    valve_backlash: NotNegative | None = None
+    """As a blocking ratio. The map is that of a valve that has just opened."""
+    tube: dict[str, Number] | None = None
+    """The keys of [damper] when it was measured."""
+    measured_on: str | None = None
+    """The date, as 2026-12-21."""
+    simulated: bool | None = None
+    """Whether it was measured on a simulated tube."""
     level_delay_s: Delay | None = None
     table_lag_s: Delay | None = None
     table_gain: Positive | None = None
@@ -63,6 +87,38 @@ class Rig(Hardware):
 
     def orifice(self) -> OrificeMap:
         return orifice_map(self.calibrated.head_loss or "wu")
+
+    def stamp(self) -> dict[str, Any]:
+        """What a calibration made now records of this rig."""
+        return {
+            "format_version": 2,
+            "tube": self._geometry(),
+            "measured_on": date.today().isoformat(),
+            "simulated": not self.level.is_physical,
+        }
+
+    def _geometry(self) -> dict[str, float]:
+        values = self.damper.model_dump(exclude={"length_uncertainty_m"})
+        flat = values | {f"gas_{key}": value for key, value in (values.get("gas") or {}).items()}
+        return {key: value for key, value in flat.items() if isinstance(value, int | float)}
+
+    def calibration_doubts(self) -> list[str]:
+        """Where the calibration was not made on this rig."""
+        known = self.calibrated
+        name = "the calibration" + (f" of {known.measured_on}" if known.measured_on else "")
+        doubts = []
+        then = known.tube or self._geometry()
+        now = self._geometry()
+        changes = [
+            f"{key} was {then.get(key, 'absent')} and is {now.get(key, 'absent')}"
+            for key in dict.fromkeys([*then, *now])
+            if not math.isclose(then.get(key, math.nan), now.get(key, math.nan), rel_tol=1e-3)
+        ]
+        if changes:
+            doubts.append(f"{name} is of another tube: {', '.join(changes)}. Calibrate again")
+        if known.simulated and self.level.is_physical:
+            doubts.append(f"{name} was made on a simulated rig, and says nothing of this real one. Calibrate again")
+        return doubts
 
     def own_drivers(self) -> list[str]:
         return list(dict.fromkeys(device.driver for device in self.devices().values() if isinstance(device, Custom)))

@@ -15,6 +15,12 @@ Files = Annotated[list[Path], Argument(metavar="FILE...", help="Run files or tab
 LengthFlag = Annotated[float | None, Option(help="L, the whole liquid column.")]
 Horizontal = Annotated[float | None, Option(help="B, its horizontal part.")]
 AreaRatio = Annotated[float | None, Option(help="A leg's section over the horizontal section.")]
+
+Area = Annotated[float | None, Option(help="A leg's section. It tells how much damping the walls can explain.")]
+ScaleFlag = Annotated[
+    float | None, Option(help="Metres for each unit of the level's column: a volt, a count, a pixel.")
+]
+SensorFlag = Annotated[Path | None, Option(help="A table of volts at known levels, as `calibrate sensor` takes.")]
 ScaleDoubt = Annotated[float | None, Option(help="Of the level's scale: relative, at 95 %.")]
 LengthDoubt = Annotated[float | None, Option(help="Of L, at 95 %.")]
 
@@ -37,6 +43,9 @@ def decay(
     area_ratio: AreaRatio = None,
     scale_uncertainty: ScaleDoubt = None,
     length_uncertainty_m: LengthDoubt = None,
+    area_m2: Area = None,
+    scale_m: ScaleFlag = None,
+    sensor: SensorFlag = None,
     dt_s: o.Dt = None,
     time_column: o.TimeColumn = None,
     time_unit: o.TimeUnit = None,
@@ -64,6 +73,9 @@ def forced(
     area_ratio: AreaRatio = None,
     scale_uncertainty: ScaleDoubt = None,
     length_uncertainty_m: LengthDoubt = None,
+    area_m2: Area = None,
+    scale_m: ScaleFlag = None,
+    sensor: SensorFlag = None,
     dt_s: o.Dt = None,
     time_column: o.TimeColumn = None,
     time_unit: o.TimeUnit = None,
