@@ -6,7 +6,6 @@ import numpy as np
 
 from calibration.noise import POINTS_PER_CYCLE, white_size
 from calibration.recording import Recording
-from calibration.resonance import dominant_frequency
 from calibration.segment import make_segment
 from calibration.solver import FREQUENCY, Solution
 from calibration.starting import fit_segment
@@ -54,8 +53,8 @@ def _longest_fall(times: Array, sizes: Array, noise: float, period_s: float) -> 
     return best[1], best[2]
 
 
-def _fit(recording: Recording, omega: float, start_s: float, stop_s: float | None) -> Solution:
-    return fit_segment(make_segment(recording.between(start_s, stop_s), omega, forced=False), FREE, omega)
+def fit_free(recording: Recording, omega: float) -> Solution:
+    return fit_segment(make_segment(recording, omega, forced=False), FREE, omega)
 
 
 def _still_swings(solution: Solution, tail: Solution, span_s: float) -> bool:
@@ -68,9 +67,8 @@ def _still_swings(solution: Solution, tail: Solution, span_s: float) -> bool:
     return bool(powers.sum() > len(powers) + 3 * math.sqrt(len(powers)))  # Noise alone gives each cycle 1 ± 1.
 
 
-def find_decay(recording: Recording) -> tuple[float, float | None]:
+def find_decay(recording: Recording, omega: float) -> tuple[float, float | None]:
     """From a point that is surely free, reach back towards the top for as long as the equation explains the motion."""
-    omega = dominant_frequency(recording.time_s, recording.level)
     times, sizes, noise = _swings(recording, omega)
     period = math.tau / omega
     if len(sizes) < 2 or np.max(sizes) < 8 * noise:
@@ -86,10 +84,10 @@ def find_decay(recording: Recording) -> tuple[float, float | None]:
     sure = max(first, min(sure, last - 2 * _FEWEST_SWINGS))
     if sure == first:
         return float(times[first]), stop
-    tail = _fit(recording, omega, times[sure], stop)
+    tail = fit_free(recording.between(times[sure], stop), omega)
 
     def is_free(swing: int, tolerance: float = 0.01) -> bool:
-        solution = _fit(recording, omega, times[swing], stop)
+        solution = fit_free(recording.between(times[swing], stop), omega)
         early = solution.problem.segments[0].time_s < 1.5 * period
         misfit = rms(solution.problem.residuals(0, solution.values)[early])
         if misfit <= tolerance * sizes[swing]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from calibration.cleaning import cleaned
 from calibration.cross_checks import SAME_OPENING, against_each_other, decay_against_forced
-from calibration.decay_window import FREE, find_decay, no_decay
+from calibration.decay_window import FREE, no_decay
+from calibration.disturbances import undisturbed_decay
 from calibration.known import Known, complete_known, forced_template
 from calibration.recording import Recording
 from calibration.resonance import dominant_frequency
@@ -33,7 +34,8 @@ def _complete(known: Known, recordings: Sequence[Recording]) -> tuple[Known, Dam
         found = f"is in {recordings[0].unit}" if recordings[0].unit else "states no unit"
         raise InputError(
             f"{recordings[0].path}: the head loss needs the level as a length, but its column {found}. "
-            f"Give {Setting.UNIT} one of {unit_choices('length')}, or leave out {Setting.LENGTH_M}"
+            f"Give {Setting.UNIT} one of {unit_choices('length')}, or its scale with {Setting.SCALE_M}, "
+            f"or leave out {Setting.LENGTH_M}"
         )
     return known, tube
 
@@ -81,7 +83,7 @@ def _decay_segment(recording: Recording, start_s: float | None, stop_s: float | 
             )
         part = part.between(part.at_rest_from_s, None)
     elif start_s is None:
-        part = part.between(*find_decay(part))
+        part = undisturbed_decay(part)
     omega = dominant_frequency(part.time_s, part.level)
     return make_segment(part, omega, forced=False), omega
 
@@ -135,10 +137,14 @@ def fit_decay(
             raise no_decay(segment.recording)
     warnings = against_each_other(singles)
     for single in singles:
+        warnings += single.problem.segments[0].recording.warnings
         if _fall(single) < _LEAST_FALL:
             recording = single.problem.segments[0].recording
             if start_s is None:
-                raise no_decay(recording)
+                raise InputError(
+                    f"{recording.path}: the motion does not decay: it is steady, so something is driving it. "
+                    f"Use `calibrate forced`, or choose a free part with {Setting.FROM_S} and {Setting.TO_S}"
+                )
             warnings.append(f"{recording.path.name}: the motion does not decay, so something may still be driving it")
     return judge(_joint(singles), known, recordings, warnings)
 

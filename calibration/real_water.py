@@ -12,7 +12,8 @@ from hil.setup.rig import BySwing
 from physics.damper import equivalent_damping_ratio
 from physics.quantities import Array
 
-_FALSE_ALARMS = 0.01
+_FALSE_ALARMS = 0.008
+"""For the shape that real water gives. Any other shape must be five times as unlikely."""
 _LEAST_DEPARTURE = 0.005
 _BEYOND_WALLS = 2.0
 """Corners and bends add to what straight walls give, but not more than as much again."""
@@ -28,7 +29,7 @@ def doubt_about_split(curves: Sequence[DampingCurve], viscous: Estimate, wall: f
     departure = max(curve.departure for curve in curves)
     any_shape = chdtrc(freedom, sum(curve.surprise for curve in curves))
     friction = ndtr(-sum(curve.friction for curve in curves) / math.sqrt(len(curves)))
-    if min(any_shape, friction) < _FALSE_ALARMS and departure > _LEAST_DEPARTURE:
+    if min(5 * any_shape, friction) < _FALSE_ALARMS and departure > _LEAST_DEPARTURE:
         return f"the equation does not describe the damping curve, which departs from it by up to {departure:.0%}"
     if wall is not None and viscous.low > _BEYOND_WALLS * wall:
         return (

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from calibration.sensor import fit_sensor
 from formats.reader import read_table
 from formats.run_file import Run, is_run_file, read_run
 from formats.table import Column, ReadOptions, Table
+from formats.time_base import on_times_of, time_base
 from formats.units import find_unit, unit_choices
 from hil.review.analysis import support_position
 from hil.setup.plan import plan_of
@@ -89,14 +92,46 @@ def from_run(run: Run, column: str | None = None) -> Recording:
     )._tidy()
 
 
-def _level_in_si(table: Table, column: Column, unit: str | None) -> tuple[Array, str]:
+class _Level(NamedTuple):
+    values: Array
+    unit: str
+    told: str
+
+
+def _by_sensor(table: Table, column: Column, sensor: Path) -> Array:
+    fit = fit_sensor(sensor, ReadOptions())
+    volts = column.values * (table.factor(column, "voltage", None, Setting.SENSOR) if column.unit else 1.0)
+    return fit.level_at(volts)
+
+
+def _level_in_si(table: Table, column: Column, reading: ReadOptions, *, forced: bool = False) -> _Level:
+    """In a forced fit, `unit` may be meant for the table's column."""
+    given = {
+        Setting.SCALE_M: reading.scale_m,
+        Setting.SENSOR: reading.sensor,
+        Setting.UNIT: None if forced else reading.unit,
+    }
+    if len(ways := [str(setting) for setting, value in given.items() if value is not None]) > 1:
+        raise InputError(f"give only one of {' and '.join(ways)}")
+    if reading.scale_m is not None:
+        if not 1e-15 < abs(reading.scale_m) < 1e6:
+            raise InputError(
+                f"{Setting.SCALE_M}: must be the metres for each unit of the column, not {reading.scale_m}"
+            )
+        return _Level(reading.scale_m * column.values, "m", f"times {reading.scale_m:g} m")
+    if reading.sensor is not None:
+        return _Level(_by_sensor(table, column, Path(reading.sensor)), "m", f"through {Path(reading.sensor).name}")
+    unit = reading.unit
     known = find_unit(unit or column.unit)
     if unit and (known is None or known.dimension not in ("length", "angle")):
-        raise InputError(f"{Setting.UNIT}: {unit!r} is not one of {unit_choices('length')}, {unit_choices('angle')}")
+        raise InputError(
+            f"{Setting.UNIT}: {unit!r} is not one of {unit_choices('length')}, {unit_choices('angle')}. "
+            f"For volts, counts or pixels, give {Setting.SCALE_M}"
+        )
     if known is None or known.dimension not in ("length", "angle"):
-        return column.values, column.unit
+        return _Level(column.values, column.unit, "as it is")
     factor = table.factor(column, known.dimension, unit, Setting.UNIT)
-    return factor * column.values, "m" if known.dimension == "length" else "rad"
+    return _Level(factor * column.values, "m" if known.dimension == "length" else "rad", f"in {unit or column.unit}")
 
 
 def from_table(
@@ -108,24 +143,24 @@ def from_table(
         others = [c for c in signals if not any(c is named for named in table.find(reading.column or "level"))]
         support = table.choose(table_column, Setting.TABLE_COLUMN, others, TABLE_NAMES)
     level = table.choose(reading.column, Setting.COLUMN, [c for c in signals if c is not support], LEVEL_NAMES)
-    recording = Recording(
-        table.path,
-        table.time_of(level, reading),
-        *_level_in_si(table, level, reading.unit),
-        warnings=list(table.warnings),
-    )
+    base = time_base(table, level, reading)
+    values, unit, told = _level_in_si(table, level, reading, forced=forced)
+    gaps = np.count_nonzero(~np.isfinite(values + base.seconds))
+    parts = [table.kind, f"level from {level.heading!r}, {told}", f"time from {base}", f"{gaps} row(s) with no value"]
+    read_as = f"{table.path.name}: {'; '.join(parts + table.passed_over)}"
+    recording = Recording(table.path, base.seconds, values, unit, warnings=list(table.warnings), read_as=read_as)
     if support is None:
         return recording._tidy()
-    if support is level or len(support.values) != len(level.values):
-        raise InputError(
-            f"{table.path}: {Setting.TABLE_COLUMN} must be another column than the level, of the same length"
-        )
+    if support is level:
+        raise InputError(f"{table.path}: {Setting.TABLE_COLUMN} must be another column than the level")
     stated = find_unit(support.unit)
     by_acceleration = stated is not None and stated.dimension == "acceleration"
     factor = table.factor(
         support, "acceleration" if by_acceleration else "length", None if stated else reading.unit, Setting.UNIT
     )
-    return replace(recording, support=support.values * factor, support_is_acceleration=by_acceleration)._tidy()
+    return replace(
+        recording, support=factor * on_times_of(base, table, support, reading), support_is_acceleration=by_acceleration
+    )._tidy()
 
 
 @dataclass(frozen=True)
@@ -157,6 +192,9 @@ def load_recording(
         return from_table(read_table(path, reading), reading, table_column, forced=forced)
     if reading.unit and find_unit(reading.unit) != find_unit("m"):
         raise InputError(f"{path}: a run file is in metres, but {Setting.UNIT} says {reading.unit}")
+    for setting in (Setting.SCALE_M, Setting.SENSOR, Setting.TIME_SCALE):
+        if getattr(reading, setting.value) is not None:
+            raise InputError(f"{path}: a run file knows its own scales. Leave out {setting}, or fit an export of it")
     if table_column not in (None, "table_position"):
         raise InputError(
             f"{path}: a run file is fitted with its measured table motion. Leave out {Setting.TABLE_COLUMN}"

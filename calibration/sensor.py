@@ -27,6 +27,14 @@ class SensorFit:
     curve: list[tuple[float, float]]
     warnings: list[str]
 
+    def level_at(self, volts: Array) -> Array:
+        """The straight line, plus the curve's distance from it where the sensor is not straight."""
+        line = self.scale_per_v.value * (volts - self.offset_v)
+        if self.nonlinearity <= _LINEAR_WITHIN:
+            return line
+        known, levels = np.array(self.curve).T
+        return line + np.interp(volts, known, levels - self.scale_per_v.value * (known - self.offset_v))
+
     def rig_lines(self) -> str:
         """What to put under [level]: a scale where the sensor is straight, else its curve."""
         if self.nonlinearity > _LINEAR_WITHIN:

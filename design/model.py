@@ -62,7 +62,9 @@ class Model(Document):
     mass_dampers: Annotated[list[MassDamper], Field(max_length=100)] = Field(default_factory=list)
 
     @model_validator(mode="after")
-    def _floors_exist(self) -> Self:
+    def _parts_agree(self) -> Self:
+        if doubt := self.structure.doubt_about_modes():
+            raise ValueError(f"structure.mode_shapes: {doubt}")
         top = self.structure.build().floors
         for key in ("dampers", "mass_dampers"):
             for number, damper in enumerate(getattr(self, key), 1):

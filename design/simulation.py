@@ -92,6 +92,7 @@ def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None =
         raise
     except Exception as error:
         raise InputError(f"an exception in a valve law: {type(error).__name__}: {error}") from None
-    warnings = damper_warnings(model, _peaks(damped.level_m), peak(loading.rows[2]))
+    warnings = [*motion.warnings, *(vertical.warnings if vertical else ())]
+    warnings += damper_warnings(model, _peaks(damped.level_m), peak(loading.rows[2]))
     warnings += [f"damper {k + 1}: {text}" for k, control in controls.items() for text in control.summary()["warnings"]]
     return Simulation(motion, time_history(assemble(structure), loading), damped, len(model.dampers), warnings)

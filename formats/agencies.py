@@ -1,4 +1,4 @@
-"""The strong-motion formats of PEER, CSMIP, COSMOS, USGS (SMC), ESM and K-NET."""
+"""The strong-motion formats of PEER, CSMIP, COSMOS, USGS (SMC), ESM, K-NET and GeoNet."""
 
 import math
 import re
@@ -11,6 +11,9 @@ from physics.errors import InputError
 from physics.quantities import Array
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
+
+_LONGEST_HEADER = 150
+KNOWN_FORMATS = "Known formats: PEER, CSMIP V1 and V2, COSMOS, SMC, ESM, K-NET, GeoNet V1A and V2A, and plain tables"
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,8 @@ def _peer(lines: list[str]) -> Iterator[Trace]:
 
 
 def _csmip(lines: list[str]) -> Iterator[Trace]:
-    name, pending = "record", False
+    name = "record"
+    pending = found = False
     for at, line in enumerate(lines):
         if channel := re.match(r"CHAN\s+(\d+):\s*(.{0,20})", line, re.IGNORECASE):
             name, pending = f"{channel[1]}: {' '.join(channel[2].split('  ')[0].split())}", True
@@ -89,9 +93,57 @@ def _csmip(lines: list[str]) -> Iterator[Trace]:
             width = re.search(r"\(\d+f([1-9]\d?)\.", line, re.IGNORECASE)
             values = _fixed(lines[at + 1 :], int(width[1]) if width else 10, _float(start[1], "the count"))
             pending = False
+            found = True
             yield Trace(name, _float(start[2], "the time step"), unit, values)
-    if pending or not lines[-1].startswith("/&"):
+    if (pending or not lines[-1].startswith("/&")) and (found or len(lines) <= _LONGEST_HEADER):
         raise InputError(f"it is truncated, within channel {name}")
+
+
+def _csmip_pairs(lines: list[str], header: str, name: str) -> Trace:
+    """Records that were read off film list a time before each value."""
+    count = int(_find(r"NO\. OF POINTS\s*=\s*(\d{1,8})", header, "the number of points")[1])
+    tenths = _find(r"UNITS OF .{0,30} AND G(/10)?", header, "the unit")[1]
+    time, values = _fixed(lines[-math.ceil(count / 5) :], 7, 2 * count).reshape(-1, 2).T
+    if count < 2 or np.any(np.diff(time) < 0) or not time[-1] > time[0]:
+        raise InputError(f"channel {name} is in a layout of CSMIP's volume 1 that is unknown")
+    even, step = np.linspace(time[0], time[-1], count, retstep=True)
+    return Trace(name, float(f"{step:.6g}"), "g", np.interp(even, time, values) / (10 if tenths else 1))
+
+
+def _csmip_uncorrected(lines: list[str]) -> Iterator[Trace]:
+    starts = [at for at, line in enumerate(lines) if line.lower().startswith("uncorrected accelerogram")]
+    for first, last in zip(starts, [*starts[1:], len(lines)], strict=True):
+        block = lines[first:last]
+        header = "\n".join(block[:30])
+        channel = _find(r"^CHAN\s+(\d+):\s*(.{0,20})", header, "the channel")
+        name = f"{channel[1]}: {' '.join(channel[2].split('  ')[0].split())}"
+        if not block[-1].startswith("/&"):
+            raise InputError(f"it is truncated, within channel {name}")
+        pattern = (
+            rf"^\s*(\d+) Accelerogram points at\s*({_NUMBER}) pts/sec in units of (\S+?) ?\.? .*?\(\d+f([1-9]\d?)\."
+        )
+        if start := re.search(pattern, header, re.IGNORECASE | re.MULTILINE):
+            data = block[header.count("\n", 0, start.end()) + 1 :]
+            rate = _float(start[2], "the rate")
+            values = _fixed(data, int(start[4]), _float(start[1], "the count"))
+            yield Trace(name, 1 / rate if rate else 0.0, start[3], values)
+        else:
+            yield _csmip_pairs(block[:-1], header, name)
+
+
+def _geonet(lines: list[str]) -> Iterator[Trace]:
+    """Each component has lines of text, four of integers and six of reals, and then its acceleration in mm/s²."""
+    starts = [at for at, line in enumerate(lines) if re.match(r"(un)?corrected accelerogram", line, re.IGNORECASE)]
+    for first, last in zip(starts, [*starts[1:], len(lines)], strict=True):
+        block = lines[first:last]
+        numbers = next((at for at, line in enumerate(block) if re.fullmatch(r"(\s+-?\d+){10}\s*", line)), None)
+        if numbers is None or len(block) < numbers + 10:
+            raise InputError("it is truncated, within the header of a component")
+        header = "\n".join(block[:numbers])
+        count = _float(_find(r"Number of points\s+(\d+)", header, "the number of points")[1], "the count")
+        step = _find(rf"({_NUMBER}) sec intervals|intervals of\s+({_NUMBER})", header, "the time step")
+        name = _find(r"^Component\s+(\S+)", header, "the component")[1]
+        yield Trace(name, _float(step[1] or step[2], "the time step"), "mm/s2", _fixed(block[numbers + 10 :], 8, count))
 
 
 def _cosmos(lines: list[str]) -> Iterator[Trace]:
@@ -139,7 +191,9 @@ def _knet(lines: list[str]) -> Iterator[Trace]:
 _FORMATS: tuple[tuple[str, Callable[[list[str]], Iterator[Trace]]], ...] = (
     (r"\A.{0,40}\(Format v\d", _cosmos),
     (r"\A\s*\d (\w*CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|RESPONSE SPECTRA|FOURIER)", _smc),
-    (r"\A\s*CORRECTED ACCELEROGRAM", _csmip),
+    (r"\A(un)?corrected accelerogram .*\nSite ", _geonet),
+    (r"\A\s*CORRECTED ACCELEROGRAM(?s:.*)^CHAN\s+\d", _csmip),
+    (r"\AUNCORRECTED ACCELEROGRAM(?s:.*)^CHAN\s+\d", _csmip_uncorrected),
     (r"^EVENT_(NAME|ID):", _esm),
     (r"\AOrigin Time", _knet),
     (r"NPTS\s*[=,]", _peer),
@@ -148,11 +202,13 @@ _FORMATS: tuple[tuple[str, Callable[[list[str]], Iterator[Trace]]], ...] = (
 
 def agency_traces(text: str) -> list[Trace] | None:
     """The acceleration traces, or None where the text is in none of these formats."""
-    lines = [line for line in text.split("\n") if line.strip()]
-    head = "\n".join(line[:200] for line in lines[:8])
+    lines = [line for line in text.replace("\x1a", "").split("\n") if line.strip()]
+    head = "\n".join(line[:200] for line in lines[:10])
     for pattern, parse in _FORMATS:
         if re.search(pattern, head, re.IGNORECASE | re.MULTILINE):
             if not (traces := list(parse(lines))):
+                if len(lines) > _LONGEST_HEADER:
+                    raise InputError(f"it begins like a known format, but its layout is unknown. {KNOWN_FORMATS}")
                 raise InputError("it is truncated: its header is there, but no acceleration data")
             return traces
     return None

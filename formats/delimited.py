@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from formats import cells
 from formats.files import open_text
 from formats.layout import HEAD_ROWS, Cells, Layout, data_sample, find_layout
+from formats.pairs import are_pairs, read_pairs
+from formats.stated_step import lift_increment
 from formats.table import ReadOptions, Table
 from physics.errors import InputError, Setting
 from physics.quantities import Array
@@ -93,12 +96,15 @@ def read_delimited(path: Path, reading: ReadOptions) -> Table:
     pieces = _pieces(path)
     lines = next(pieces)
     head = lines[:HEAD_ROWS]
+    if are_pairs([row[0] for row in data_sample([[line] for line in head])]):
+        return read_pairs(path, chain(lines, chain.from_iterable(pieces)))
     separator = _separator(path, head, reading.decimal)
     rows = [[] if line.lower().startswith("sep=") else split(line, separator) for line in head]
-    layout = find_layout(path, rows, reading.decimal, spaced=separator is None)
-    blocks = [_numbers(layout, lines[layout.start :], separator, layout.start + 1)]
-    line = len(lines) + 1
-    for lines in pieces:
-        blocks.append(_numbers(layout, lines, separator, line))
-        line += len(lines)
-    return layout.table(np.concatenate(blocks))
+    layout = find_layout(path, lift_increment(rows), reading.decimal, spaced=separator is None)
+    blocks = []
+    line = layout.start + 1
+    for piece in chain([lines[layout.start :]], pieces):
+        blocks.append(_numbers(layout, piece, separator, line))
+        layout.rows_read += len(blocks[-1])
+        line += len(piece)
+    return layout.table(np.concatenate(blocks), f"text parted by {repr(separator) if separator else 'spaces'}")

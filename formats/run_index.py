@@ -141,8 +141,7 @@ def index_run(path: Path) -> RunIndex:
                 index._walk(file)
         except _Rewritten:
             index = RunIndex(path)
-            with tdms.open_tdms(path) as whole:
-                index._whole = whole
+            index._whole = whole = tdms.read_up_to(path, tdms.whole_length(path))
             index._take(whole)
             index.units = {channel.name: channel.properties["unit_string"] for channel in whole["run"].channels()}
             index.samples = min(map(len, whole["run"].channels()))

@@ -1,4 +1,4 @@
-"""A table of named columns, and the choice of a column, its unit and its time axis."""
+"""A table of named columns, and the choice of a column and of its unit."""
 
 import re
 import unicodedata
@@ -12,10 +12,11 @@ from physics.errors import InputError, Setting
 from physics.quantities import Array
 
 _TIME_NAME = re.compile(
-    r"(t|x[ _]value|x-axis|secs?|seconds?|millis|micros|date ?time|zeit|temps|tiempo|tempo|tijd)$|"
+    r"(t|tout|x[ _]value|x-axis|secs?|seconds?|ms|us|millis|micros|minutes|date ?time|zeit|temps|tiempo|tempo|tijd)$|"
     r"((elapsed|relative|rel|sample|clock)[ _.]*)?time(?![a-rt-z])|elapsed"
 )
-_DAY_S = 86400.0
+_COUNTER_NAME = re.compile(r"(index|sequence|sample|frame|point|row|no|nr|n|i|#)s?\.?( ?(no\.?|number|index|#))?")
+_RUN = re.compile(r"\s*\b(run|trial|set) ?#? ?\d+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,31 @@ class ReadOptions:
     dt_s: float | None = None
     decimal: str | None = None
     sheet: str | None = None
+    time_scale: float | None = None
+    scale_m: float | None = None
+    sensor: Path | str | None = None
+    across_lines: bool = False
+
+
+@dataclass(frozen=True)
+class Account:
+    """One thing that a file says about when a column's samples were taken: each one's time, or just the step."""
+
+    name: str
+    seconds: Array | None = None
+    step_s: float | None = None
+    start_s: float = 0.0
+    """Of its zero, against the other channels of the file."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """Missing values are NaN. `time_s` is set where the format gives each column its own time axis."""
+    """Missing values are NaN. `accounts` has what the format stores of this column's time, beside any time column."""
 
     name: str
     unit: str
     values: Array
-    time_s: Array | None = None
+    accounts: tuple[Account, ...] = ()
     is_clock: bool = False
 
     @property
@@ -46,16 +62,34 @@ class Column:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
     @property
+    def bare_name(self) -> str:
+        """Without the group or the run that it belongs to."""
+        return _RUN.sub("", self.name.rpartition("/")[2]) or self.name
+
+    @property
+    def group(self) -> str:
+        run = _RUN.search(self.name)
+        return run[0].strip() if run else self.name.rpartition("/")[0]
+
+    @property
     def is_time(self) -> bool:
         unit = find_unit(self.unit)
-        return self.is_clock or (unit.dimension == "time" if unit else bool(_TIME_NAME.match(self.name.casefold())))
+        named = bool(_TIME_NAME.match(self.bare_name.casefold()))
+        return self.is_clock or (unit.dimension == "time" if unit else named)
+
+    @property
+    def is_counter(self) -> bool:
+        if not _COUNTER_NAME.fullmatch(self.name.casefold()):
+            return False
+        steps = np.diff(self.values[np.isfinite(self.values)])
+        return bool(len(steps) and np.all(steps >= 1) and np.all(steps % 1 == 0))
 
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_()\[\]/,]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _listed(columns: list[Column]) -> str:
+def listed(columns: list[Column]) -> str:
     return ", ".join(repr(column.heading) for column in columns[:40]) + (" and more" if len(columns) > 40 else "")
 
 
@@ -64,6 +98,10 @@ class Table:
     path: Path
     columns: list[Column]
     warnings: list[str] = field(default_factory=list)
+    kind: str = "table"
+    """The format, in words."""
+    passed_over: list[str] = field(default_factory=list)
+    """What was in the file and is not in the columns."""
 
     def find(self, name: str) -> list[Column]:
         """The columns that answer to a name, in any case, with or without the unit. A number counts from 1."""
@@ -72,7 +110,9 @@ class Table:
             [column for column in self.columns if column.heading == name],
             [column for column in self.columns if wanted in (_key(column.name), _key(column.heading))],
             [column for column in self.columns if not column.unit and _key(column.name) == bare],
+            [column for column in self.columns if split_unit(name) == (column.name, column.unit)],
             [column for column in self.columns if _key(column.name.rpartition("/")[2]) == wanted],
+            [column for column in self.columns if _key(column.bare_name) == wanted],
             [column for column in self.columns if _key(re.sub(r" CH=\d+$", "", column.name)) == wanted],
             [column for place, column in enumerate(self.columns, 1) if str(place) == name.strip()],
         ):
@@ -85,7 +125,7 @@ class Table:
         if len(matches) != 1:
             problem = f"{len(matches)} columns are named" if matches else "no column is named"
             raise InputError(
-                f"{self.path}: {problem} {name!r}. Give {setting} one of {_listed(self.columns)}, or its number"
+                f"{self.path}: {problem} {name!r}. Give {setting} one of {listed(self.columns)}, or its number"
             )
         return matches[0]
 
@@ -94,106 +134,34 @@ class Table:
         if name is not None:
             return self.column(name, setting)
         if not among:
-            raise InputError(f"{self.path}: has no column of values for {setting}, only {_listed(self.columns)}")
-        likely = among if len(among) == 1 else [column for column in among if _key(column.name) in map(_key, usual)]
+            raise InputError(f"{self.path}: has no column of values for {setting}, only {listed(self.columns)}")
+        likely = (
+            among if len(among) == 1 else [column for column in among if _key(column.bare_name) in map(_key, usual)]
+        )
         if len(likely) != 1:
-            raise InputError(f"{self.path}: which column? Give {setting} one of {_listed(among)}")
+            raise InputError(f"{self.path}: which column? Give {setting} one of {listed(among)}")
         return likely[0]
 
-    def _time_columns(self, reading: ReadOptions) -> list[Column]:
-        if reading.time_column is not None:
-            return [self.column(reading.time_column, Setting.TIME_COLUMN)]
-        if named := [column for column in self.columns if column.is_time and column.time_s is None]:
+    def time_columns(self) -> list[Column]:
+        if named := [column for column in self.columns if column.is_time]:
             return named
         first = self.columns[0]
-        if len(self.columns) > 1 and first.time_s is None and first.name == "column 1" and len(first.values) > 2:
+        if len(self.columns) > 1 and first.name == "column 1" and len(first.values) > 2:
             steps = np.diff(first.values[np.isfinite(first.values)])
-            if np.mean(steps > 0) > 0.9:
+            if len(steps) and (np.mean(steps > 0) > 0.9 or (np.all(steps >= 0) and np.count_nonzero(steps) > 9)):
                 return [first]
         return []
 
     def signals(self, reading: ReadOptions) -> list[Column]:
-        """The columns that are not time."""
-        times = self._time_columns(reading)
-        return [column for column in self.columns if not any(column is time for time in times)]
-
-    def _seconds(self, column: Column, reading: ReadOptions) -> Array:
-        values = column.values
-        known = np.flatnonzero(np.isfinite(values))
-        if len(known) < 2:
-            raise InputError(f"{self.path}: the time column {column.heading!r} has fewer than two values")
-        if column.is_clock:
-            seconds = values - values[known[0]]
-            seconds[known[1:]] += _DAY_S * np.cumsum(np.diff(values[known]) < -_DAY_S / 2)
-            return seconds
-        stated = column.unit or (column.name if find_unit(column.name) else "")
-        if reading.time_unit or stated:
-            return values * self.factor(
-                Column(column.name, stated, values), "time", reading.time_unit, Setting.TIME_UNIT
-            )
-        step = abs(float(np.median(np.diff(values[known]))))
-        if step >= 1:
-            raise InputError(
-                f"{self.path}: the time column {column.name!r} steps by {step:g} and states no unit. "
-                f"Give {Setting.TIME_UNIT} one of {unit_choices('time')}, or give the time step in seconds with "
-                f"{Setting.DT_S}"
-            )
-        return values
-
-    def time_of(self, column: Column, reading: ReadOptions) -> Array:
-        """Seconds for each of a column's values. NaN marks a row with no time."""
-        even = None if reading.dt_s is None else np.arange(len(column.values)) * reading.dt_s
-        if even is not None and not 0 < (reading.dt_s or 0) < 1e6:
-            raise InputError(f"{Setting.DT_S}: must be a time step above 0 s, not {reading.dt_s}")
-        try:
-            time = self._stated_time(column, reading)
-        except InputError:
-            if even is None or reading.time_column:
-                raise
-            return even
-        known = time[np.isfinite(time)]
-        step = abs(float(np.median(np.diff(known)))) if len(known) > 1 else 0.0
-        if reading.dt_s is not None and abs(step / reading.dt_s - 1) > 0.02:
-            raise InputError(
-                f"{self.path}: its own time step is {step:g} s, but {Setting.DT_S} says {reading.dt_s:g} s"
-            )
-        return time
-
-    def _stated_time(self, column: Column, reading: ReadOptions) -> Array:
-        if column.time_s is not None and reading.time_column is None:
-            return column.time_s
-        candidates = [time for time in self._time_columns(reading) if len(time.values) == len(column.values)]
-        if not candidates:
-            raise InputError(
-                f"{self.path}: states no time step. Give it in seconds with {Setting.DT_S}"
-                + (f", or give {Setting.TIME_COLUMN} one of {_listed(self.columns)}" if len(self.columns) > 1 else "")
-            )
-        if len(candidates) > 1:  # A duration, such as a delay, is in seconds too, but does not run on.
-            candidates = [time for time in candidates if np.mean(np.diff(time.values) > 0) > 0.5] or candidates
-        if len(candidates) > 1:
-            raise InputError(
-                f"{self.path}: which column is time? Give {Setting.TIME_COLUMN} one of {_listed(candidates)}"
-            )
-        time = self._seconds(candidates[0], reading)
-        known = time[np.isfinite(time)]
-        steps = np.diff(known)
-        if np.mean(steps == 0) > 0.2:
-            raise InputError(
-                f"{self.path}: the times in {candidates[0].name!r} repeat, so they are too coarse. "
-                f"Give the time step in seconds with {Setting.DT_S}"
-            )
-        if np.any(steps < 0) and np.any(steps > 0):
-            at = int(np.argmax(steps < 0))
-            raise InputError(
-                f"{self.path}: time runs backwards, from {known[at]:g} to {known[at + 1]:g} s at data row {at + 2}. "
-                f"Split the file there, or give an even time step with {Setting.DT_S}"
-            )
-        return time
+        """The columns that neither tell the time nor count the rows."""
+        times = self.time_columns() + (self.find(reading.time_column) if reading.time_column else [])
+        others = [column for column in self.columns if not any(column is time for time in times)]
+        return [column for column in others if not column.is_counter] or others
 
     def whole_rows(self, *columns: Column) -> np.ndarray:
         """Which rows have a value in each of the columns. The others are noted in the warnings."""
         if len({len(column.values) for column in columns}) > 1:
-            raise InputError(f"{self.path}: {_listed(list(columns))} differ in length")
+            raise InputError(f"{self.path}: {listed(list(columns))} differ in length")
         whole = np.isfinite(sum(column.values for column in columns))
         if not whole.all():
             self.warnings.append(f"{self.path.name}: {np.count_nonzero(~whole)} row(s) lack a value, and are left out")

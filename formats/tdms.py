@@ -4,13 +4,10 @@ import io
 import logging
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from formats.files import first_bytes
 from formats.foreign import foreign
-from physics.errors import InputError
 
 MARK = b"TDSm"
 _LEAD_IN_BYTES = 28
@@ -44,12 +41,25 @@ def whole_length(path: Path) -> int:
         return max((segment.end for segment in whole_segments(file)), default=0)
 
 
-class _Head(io.FileIO):
-    """A file that ends after its last complete segment, even while it is being written."""
+def readable_length(path: Path) -> tuple[int, bool]:
+    """All of it, unless it ends within a segment's header; and whether it was cut off."""
+    size = path.stat().st_size
+    whole = whole_length(path)
+    with path.open("rb") as file:
+        file.seek(whole)
+        lead = file.read(_LEAD_IN_BYTES)
+    if len(lead) < _LEAD_IN_BYTES or lead[:4] != MARK:
+        return whole, whole < size
+    (metadata,) = struct.unpack_from(">Q" if lead[4] & _BIG_ENDIAN else "<Q", lead, 20)
+    return (size if whole + _LEAD_IN_BYTES + metadata < size else whole), True
 
-    def __init__(self, path: Path) -> None:
+
+class _Head(io.FileIO):
+    """A file that ends early."""
+
+    def __init__(self, path: Path, length: int) -> None:
         super().__init__(path)
-        self.length = whole_length(path)
+        self.length = length
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         return super().seek(self.length + offset) if whence == io.SEEK_END else super().seek(offset, whence)
@@ -82,13 +92,7 @@ def parse(segment: bytes, *, data: bool = True) -> Any:
     return (_tdms_file().read if data else _tdms_file().read_metadata)(io.BytesIO(segment))
 
 
-@contextmanager
-def open_tdms(path: Path) -> Iterator[Any]:
-    """An `nptdms.TdmsFile` of the complete segments."""
-    if not first_bytes(path).startswith(MARK):
-        raise InputError(f"{path}: is not a TDMS file")
-    head = _Head(path)
-    with foreign(path, "TDMS"), _Reader(head) as file:
-        if not head.length:
-            raise InputError(f"{path}: was cut off within its header, before any sample")
-        yield _tdms_file().read(file)
+def read_up_to(path: Path, length: int, *, data: bool = True) -> Any:
+    """An `nptdms.TdmsFile` of the file's first bytes."""
+    with foreign(path, "TDMS"), _Reader(_Head(path, length)) as file:
+        return (_tdms_file().read if data else _tdms_file().read_metadata)(file)

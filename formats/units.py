@@ -10,7 +10,7 @@ from physics.quantities import GRAVITY_M_S2
 
 _UNITS: dict[str, dict[str, float]] = {
     "time": {"s sec secs second seconds": 1, "ms msec millis milliseconds": 1e-3, "us micros microseconds": 1e-6,
-             "ns": 1e-9, "min minutes": 60, "h hours": 3600},
+             "ns": 1e-9, "min mins minute minutes": 60, "h hr hrs hour hours": 3600, "days day d": 86400},
     "length": {"m metre metres meter meters": 1, "cm": 1e-2, "mm millimetres millimeters": 1e-3, "um": 1e-6,
                "in inch inches": 0.0254, "ft": 0.3048},
     "angle": {"rad radians": 1, "deg degrees °": math.pi / 180},
@@ -22,7 +22,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "pressure": {"pa": 1, "kpa": 1e3, "mpa": 1e6, "bar": 1e5},
     "ratio": {"- 1": 1, "% percent": 0.01},
 }  # fmt: skip
-_NOT_SUFFIXES = {"in", "min", "n", "h", "-", "1"}
+_NOT_SUFFIXES = {"in", "min", "n", "h", "d", "-", "1"}
+"""As in `level_min` or `flow_in`. After a name for time, though, they are units."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ def split_unit(heading: str) -> tuple[str, str]:
         name, unit = bracketed[1].rstrip("_ "), bracketed[2].strip()
         if name and (find_unit(unit) or len(unit) <= 5 and not unit.isdigit()):  # noqa: RUF021
             return name, unit
+    for inner in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]] ?", heading):
+        if inner.start() and find_unit(inner[1]) and inner[1] not in ("1", "-"):
+            return f"{heading[: inner.start()]} {heading[inner.end() :]}".strip(), inner[1].strip()
+    if timed := re.fullmatch(r"(t|time|elapsed(?:[ _]time)?)(?: in |[ _/,]+)(min|h|d)", heading, re.IGNORECASE):
+        return timed[1], timed[2]
     for gap in re.finditer(r" in |[ _/,]+", heading):
         unit = heading[gap.end() :]
         if gap.start() and find_unit(unit) and unit.casefold() not in _NOT_SUFFIXES:

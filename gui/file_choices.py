@@ -25,6 +25,8 @@ _COMBOS = {
 }
 _LINES = {
     "dt_s": "Time step (s)",
+    "time_scale": "Multiply times by",
+    "scale_m": "Scale (m per unit)",
     "sheet": "Sheet",
     "length_m": "Length L (m)",
     "horizontal_length_m": "Horizontal B (m)",
@@ -98,7 +100,8 @@ class FileChoices(QWidget):
     def reading(self) -> ReadOptions:
         names = ("column", "unit", "time_column", "time_unit", "decimal")
         chosen: dict[str, Any] = {name: self._chosen(name) for name in names}
-        return ReadOptions(**chosen, dt_s=self._number("dt_s"), sheet=self.fields["sheet"].text() or None)
+        chosen |= {name: self._number(name) for name in ("dt_s", "time_scale", "scale_m")}
+        return ReadOptions(**chosen, sheet=self.fields["sheet"].text() or None)
 
     def table_column(self) -> str | None:
         return self._chosen("table_column")

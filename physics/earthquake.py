@@ -15,6 +15,8 @@ class GroundMotion:
     name: str
     dt_s: float
     acceleration_m_s2: Array
+    warnings: tuple[str, ...] = ()
+    """What looked wrong with it as it was read."""
 
     @property
     def peak_m_s2(self) -> float:

@@ -8,6 +8,7 @@ from enum import Enum
 class Setting(Enum):
     """Something that a user can state. In a message it reads as its keyword, until a front end words it otherwise."""
 
+    ACROSS_LINES = "across_lines"
     AREA_M2 = "area_m2"
     AREA_RATIO = "area_ratio"
     CHANNEL = "channel"
@@ -29,6 +30,7 @@ class Setting(Enum):
     RECORD = "record"
     SCALE_M = "scale_m"
     SCALE_UNCERTAINTY = "scale_uncertainty"
+    SENSOR = "sensor"
     SHEET = "sheet"
     TABLE_AMPLITUDE_M = "table_amplitude_m"
     TABLE_COLUMN = "table_column"
@@ -36,6 +38,7 @@ class Setting(Enum):
     TAKE_OVER = "take_over"
     TARGET_COLUMN = "target_column"
     TIME_COLUMN = "time_column"
+    TIME_SCALE = "time_scale"
     TIME_UNIT = "time_unit"
     TO_S = "to_s"
     UNIT = "unit"

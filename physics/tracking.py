@@ -9,6 +9,8 @@ from physics.quantities import Array, peak, rms
 
 _LONGEST_LAG_S = 1.0
 
+_USUAL_LAG_S = 0.15
+
 
 @dataclass(frozen=True)
 class Tracking:
@@ -20,6 +22,37 @@ class Tracking:
     shifted_rms_error: float
     """What is left once the lag is taken out."""
     gain: float
+
+
+@dataclass(frozen=True)
+class SensorTracking(Tracking):
+    """The same, once the measuring sensor's zero and sign are allowed for."""
+
+    offset: float
+    """The measured motion's zero against the target's, as the sensor reads it."""
+    reversed: bool
+
+
+def sensor_tracking(target: Array, measured: Array, dt_s: float) -> SensorTracking:
+    """A reversed sine is also a sine half a period late, so where both fit, the likelier lag decides."""
+
+    def with_sign(sign: float) -> SensorTracking:
+        centred = sign * (measured - measured.mean()) + target.mean()
+        index = np.arange(len(target))
+        aligned = np.interp(index - tracking(target, centred, dt_s).lag_s / dt_s, index, target)
+        offset = float(np.polyfit(aligned, measured, 1)[1])
+        return SensorTracking(
+            **vars(tracking(target, sign * (measured - offset), dt_s)), offset=offset, reversed=sign < 0
+        )
+
+    upright = with_sign(1.0)
+    flipped = with_sign(-1.0)
+    if flipped.shifted_rms_error > 1.3 * upright.shifted_rms_error:
+        return upright
+    if flipped.shifted_rms_error < 0.7 * upright.shifted_rms_error:
+        return flipped
+    is_likelier = -2 * dt_s <= flipped.lag_s and not -2 * dt_s <= upright.lag_s <= max(flipped.lag_s, _USUAL_LAG_S)
+    return flipped if is_likelier else upright
 
 
 def tracking(target: Array, achieved: Array, dt_s: float) -> Tracking:

@@ -17,15 +17,15 @@ def source_file(name: str) -> Path | None:
     source = name.rpartition(":")[0]
     if source.endswith(".py"):
         return Path(source) if os.path.isfile(source) else None
-    parts = source.split(".")
     folders = None
     origin = None
-    for count in range(1, len(parts) + 1):
-        spec = PathFinder.find_spec(".".join(parts[:count]), folders)
+    for part in source.split("."):
+        # By its last name alone: with a dotted one, a namespace package would look for its parent among the imports.
+        spec = PathFinder.find_spec(part, folders)
         if spec is None:
             return None
         origin = spec.origin
-        folders = list(getattr(spec.submodule_search_locations, "_path", spec.submodule_search_locations or ()))
+        folders = list(spec.submodule_search_locations or ())
     return Path(origin) if origin else None
 
 

@@ -124,6 +124,8 @@ class Record(Section):
     """Where the file states none: g, m/s2, cm/s2."""
     dt_s: Positive | None = None
     """Where the file states no time step."""
+    across_lines: bool = False
+    """The file has one record, written several values to a line."""
     seed: Annotated[Whole, Field(ge=0)] = 1
     peak_g: Positive | None = None
     """By default the record's own."""

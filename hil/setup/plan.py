@@ -124,7 +124,9 @@ def _as_recorded(record: Record, key: str) -> GroundMotion:
     if record.file is None:
         return synthetic_earthquake(record.seed)
     try:
-        return load_record(record.file, channel=record.channel, unit=record.unit, dt_s=record.dt_s)
+        return load_record(
+            record.file, channel=record.channel, unit=record.unit, dt_s=record.dt_s, across_lines=record.across_lines
+        )
     except InputError as error:
         text = worded(error, lambda setting: f"{key}.{setting.value}")
         raise SettingsError("test", {f"{key}.file": text}) from None
@@ -146,7 +148,7 @@ def _with_record(plan: Plan, name: str, record: Record, key: str) -> Plan:
     if record.peak_g is not None:
         displacement = displacement * motion.peak_m_s2 / played
         factor = motion.peak_m_s2 / raw.peak_m_s2 / kept
-    warnings = list(plan.warnings)
+    warnings = [*plan.warnings, *raw.warnings]
     if kept < _MOST_OF_THE_PEAK:
         effect = "so it is played that much weaker"
         if record.peak_g is not None:
@@ -219,6 +221,8 @@ def make_plan(rig: Rig, test: Test) -> Plan:
     rig.require_stated_level()
     if isinstance(test.valve, CustomLaw):
         plugin.require_file(test.valve.law, "valve.law")
+    if test.hybrid and (doubt := test.hybrid.structure.doubt_about_modes()):
+        raise SettingsError("test", {"hybrid.structure.mode_shapes": doubt})
     plan = Plan(rig, test)
     if problems := _problems(rig, test, plan.centre_hz):
         raise SettingsError("test", problems)

@@ -8,11 +8,22 @@ from pydantic import Field, model_validator
 from drivers.roles import DampingRatio
 from formats.settings import Number, Positive, Section
 from physics import structure
+from physics.quantities import Array
 
 MOST_FLOORS = 200
 _ByFloor = Annotated[list[Positive], Field(min_length=1, max_length=MOST_FLOORS)]
 _Matrix = Annotated[list[list[Number]], Field(min_length=1, max_length=MOST_FLOORS)]
 _FASTEST_MODE_RAD_S = 1e4
+
+
+_MOST_OVERLAP = 0.1
+"""Measured or rounded shapes are never quite orthogonal."""
+
+
+def _overlap(shapes: Array, mass_kg: list[float]) -> float:
+    products = (shapes * mass_kg) @ shapes.T
+    sizes = np.sqrt(np.diag(products)) + 1e-300
+    return float(np.abs(products / sizes[:, None] / sizes - np.eye(len(shapes))).max())
 
 
 class StructureSettings(Section):
@@ -53,6 +64,17 @@ class StructureSettings(Section):
         if self.build().modes().frequencies_rad_s[-1] > _FASTEST_MODE_RAD_S:
             raise ValueError(f"mass_kg: gives a mode above {_FASTEST_MODE_RAD_S:g} rad/s. Check the units: kg and N/m")
         return self
+
+    def doubt_about_modes(self) -> str:
+        """Not part of the validation, since a run that was recorded with such modes must still open."""
+        if not self.mode_shapes or not self.mass_kg:
+            return ""
+        shapes = np.array(self.mode_shapes)
+        if (overlap := _overlap(shapes, self.mass_kg)) <= _MOST_OVERLAP:
+            return ""
+        is_transposed = shapes.shape[0] == shapes.shape[1] and _overlap(shapes.T, self.mass_kg) <= _MOST_OVERLAP
+        hint = "Their transpose is: write one row for each mode" if is_transposed else "Check them, and mass_kg"
+        return f"are not orthogonal through the masses: two of them overlap by {overlap:.0%}. {hint}"
 
     def build(self) -> structure.Structure:
         masses = self.mass_kg or []

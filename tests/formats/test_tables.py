@@ -12,6 +12,7 @@ from formats import delimited, files
 from formats.export import write_records
 from formats.reader import read_table
 from formats.table import ReadOptions
+from formats.time_base import time_base
 from physics.errors import InputError
 
 TIME = np.arange(60) * 0.02
@@ -177,6 +178,7 @@ def test_real_lab_files(data, name, dt, samples, unit, peak):
     table = read_table(data / name)
     first = table.signals(ReadOptions())[0]
     assert (np.isfinite(first.values).sum(), first.unit) == (samples, unit)
-    assert (np.nanmedian(np.diff(table.time_of(first, ReadOptions()))), np.nanmax(np.abs(first.values))) == approx(
-        (dt, peak), rel=1e-3
-    )
+    assert (
+        np.nanmedian(np.diff(time_base(table, first, ReadOptions()).seconds)),
+        np.nanmax(np.abs(first.values)),
+    ) == approx((dt, peak), rel=1e-3)

@@ -38,6 +38,12 @@ TimeColumn = Annotated[str | None, Option(help="The time column, where that is n
 TimeUnit = Annotated[str | None, Option(help="Its unit, where that is not clear.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, where that is not clear.")]
 Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
+
+AcrossLines = Annotated[bool, Option("--across-lines", help="The record is written several values to a line.")]
+Retime = Annotated[
+    float | None,
+    Option("--time-scale", help="Overrule the file: multiply its times. 0.25 for a film slowed four times."),
+]
 PeakG = Annotated[float | None, Option(help="Scale the record to this peak, in g.")]
 TimeScale = Annotated[float, Option(help="Stretch the record in time by this factor.")]
 

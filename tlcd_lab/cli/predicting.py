@@ -21,6 +21,7 @@ def record(
     unit: o.UnitFlag = None,
     dt: o.Dt = None,
     channel: o.Channel = None,
+    across_lines: o.AcrossLines = False,
     peak_g: o.PeakG = None,
     time_scale: o.TimeScale = 1.0,
     time_column: o.TimeColumn = None,
@@ -35,13 +36,14 @@ def record(
     from formats.ground_motion import read_ground_motions
     from formats.table import ReadOptions
 
-    reading = ReadOptions(channel, unit, time_column, time_unit, dt, decimal, sheet)
+    reading = ReadOptions(channel, unit, time_column, time_unit, dt, decimal, sheet, across_lines=across_lines)
     motions = [motion.scaled(peak_g, time_scale) for motion in read_ground_motions(file, reading)]
     result: Result = {
         "channels": [
             {"name": m.name, "dt_s": m.dt_s, "samples": len(m.acceleration_m_s2), "peak_m_s2": m.peak_m_s2}
             for m in motions
-        ]
+        ],
+        "warnings": list(dict.fromkeys(warning for motion in motions for warning in motion.warnings)),
     }
     if spectrum:
         from physics.spectrum import SPECTRUM_PERIODS_S, response_spectrum
@@ -69,6 +71,7 @@ def simulate(
     time_scale: o.TimeScale = 1.0,
     vertical: Annotated[Path | None, Option(metavar="FILE", help="A vertical record, scaled as the other is.")] = None,
     vertical_channel: o.Channel = None,
+    across_lines: o.AcrossLines = False,
     vertical_peak_g: Annotated[float | None, Option(help="Or scaled to this peak.")] = None,
     base_m_s2: Base = None,
     force_n: Force = None,
@@ -89,13 +92,13 @@ def simulate(
         raise InputError("give one load: --record FILE, --base-m-s2 or --force-n")
     result: simulation.Simulation | FrequencyResponse
     if file:
-        raw = load_record(file, channel=channel, unit=unit, dt_s=dt)
+        raw = load_record(file, channel=channel, unit=unit, dt_s=dt, across_lines=across_lines)
         motion = raw.scaled(peak_g, time_scale)
         upward = None
         if vertical:
-            upward = load_record(vertical, channel=vertical_channel, unit=unit, dt_s=dt).scaled(
-                vertical_peak_g, time_scale
-            )
+            upward = load_record(
+                vertical, channel=vertical_channel, unit=unit, dt_s=dt, across_lines=across_lines
+            ).scaled(vertical_peak_g, time_scale)
         if upward and vertical_peak_g is None and peak_g:
             upward = upward.times(motion.peak_m_s2 / raw.peak_m_s2)
         result = simulation.simulate(loaded, motion, upward)
@@ -128,6 +131,7 @@ def design(
     channel: o.Channel = None,
     base_m_s2: Base = None,
     force_n: Force = None,
+    across_lines: o.AcrossLines = False,
     vertical_g: Annotated[float | None, Option(help="The peak vertical acceleration, for the cut-off damping.")] = None,
     leg_angle_deg: Annotated[float | None, Option(help="From the horizontal. [default: 90]")] = None,
     density_kg_m3: Annotated[float | None, Option(help="[default: 1000]")] = None,
@@ -148,7 +152,9 @@ def design(
 
     brief = checked(Brief, {name: flags[name] for name in Brief.model_fields if name in flags}, "design")
     result = design_dampers(
-        load_model(model).structure, brief, load_record(file, channel=channel, unit=unit, dt_s=dt) if file else None
+        load_model(model).structure,
+        brief,
+        load_record(file, channel=channel, unit=unit, dt_s=dt, across_lines=across_lines) if file else None,
     )
     summary = result.summary() | ({"sweep": result.sweep()} if sweep else {})
     if out is None:

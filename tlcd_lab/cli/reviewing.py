@@ -5,7 +5,22 @@ from typing import Annotated
 
 from typer import Option
 
-from tlcd_lab.cli.options import DataFile, Dt, Figures, From, RunFile, TimeColumn, TimeUnit, To, listed, saved
+from tlcd_lab.cli.options import (
+    AcrossLines,
+    DataFile,
+    Decimal,
+    Dt,
+    Figures,
+    From,
+    Retime,
+    RunFile,
+    Sheet,
+    TimeColumn,
+    TimeUnit,
+    To,
+    listed,
+    saved,
+)
 from tlcd_lab.cli.output import Result, say
 
 Beside = Annotated[Path | None, Option("--out", help="A folder, or a file's name. By default, beside the run.")]
@@ -63,12 +78,34 @@ def tracking(
     dt: Dt = None,
     time_column: TimeColumn = None,
     time_unit: TimeUnit = None,
+    time_scale: Retime = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
 ) -> Result:
     """Measure a table's lag and error, in a run file or any table."""
     from calibration.table_response import file_tracking
     from formats.table import ReadOptions
 
-    return vars(file_tracking(file, ReadOptions(column, None, time_column, time_unit, dt), target_column))
+    reading = ReadOptions(column, None, time_column, time_unit, dt, decimal, sheet, time_scale)
+    return file_tracking(file, reading, target_column)
 
 
-COMMANDS = (report, export, replay, tracking)
+def inspect(
+    file: DataFile,
+    dt: Dt = None,
+    time_column: TimeColumn = None,
+    time_unit: TimeUnit = None,
+    time_scale: Retime = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    across_lines: AcrossLines = False,
+) -> Result:
+    """Show how a file is understood: its format, columns, units, time base and gaps."""
+    from formats.inspection import inspect_file
+    from formats.table import ReadOptions
+
+    reading = ReadOptions(None, None, time_column, time_unit, dt, decimal, sheet, time_scale, across_lines=across_lines)
+    return inspect_file(file, reading)
+
+
+COMMANDS = (report, export, replay, tracking, inspect)
