@@ -30,7 +30,8 @@ class Estimate:
 
     def __str__(self) -> str:
         """The value to the second digit of its uncertainty, and the interval."""
-        places = min(max(1 - math.floor(math.log10(max(self.half_width, 1e-9))), 0), 7)
+        width = min(self.half_width, max(self.value - self.low, self.half_width / 10))
+        places = min(max(1 - math.floor(math.log10(max(width, 1e-9))), 0), 7)
         return f"{self.value:.{places}f} ({self.low:.{places}f} to {self.high:.{places}f})"
 
 

@@ -194,6 +194,5 @@ def fit_forced(
     recordings = [cleaned(replace(r.between(start_s, stop_s), warnings=list(r.warnings))) for r in recordings]
     singles = [single for recording in recordings for single in forced_solutions(recording, template)]
     warnings = against_each_other(singles)
-    if len(singles) == 1:
-        warnings += _own_decay_against(singles[0], tube)
-    return judge(_joint(singles), known, recordings, warnings)
+    disagreement = _own_decay_against(singles[0], tube) if len(singles) == 1 else []
+    return judge(_joint(singles), known, recordings, warnings + disagreement, parts_disagree=bool(disagreement))

@@ -14,7 +14,7 @@ from physics.quantities import Array
 
 _FALSE_ALARMS = 0.008
 """For the shape that real water gives. Any other shape must be five times as unlikely."""
-_LEAST_DEPARTURE = 0.005
+_LEAST_DEPARTURE = 0.025
 _BEYOND_WALLS = 2.0
 """Corners and bends add to what straight walls give, but not more than as much again."""
 _SPAN = 3.0

@@ -171,7 +171,7 @@ def _split_warning(doubt: str, opening: Opening, unit: str) -> str:
     )
 
 
-def judge(solution: Solution, known: Known, recordings: Sequence[Recording], also: Sequence[str] = ()) -> Fit:
+def judge(solution: Solution, known: Known, recordings: Sequence[Recording], also: Sequence[str] = (), *, parts_disagree: bool = False) -> Fit:
     """`also` has the warnings of checks that needed other fits."""
     problem = solution.problem
     unit = np.eye(len(solution.values))
@@ -189,6 +189,8 @@ def judge(solution: Solution, known: Known, recordings: Sequence[Recording], als
     wall = wall_damping_ratio(area_m2, frequency.value) if area_m2 else None
     valve_moved = any(segment.loss_shape is not None for segment in problem.segments)
     doubt = doubt_about_split(curves, viscous, wall) if curves and not valve_moved else ""
+    if parts_disagree and not doubt:
+        doubt = "no one head loss describes both the forced motion and the free decay"
     openings = _openings(solution, known, curves, wall, doubted=bool(doubt))
     if doubt:
         warnings.append(_split_warning(doubt, openings[0], level_unit))

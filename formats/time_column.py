@@ -18,7 +18,9 @@ def _unstated_unit(table: Table, column: Column, known: Array) -> float:
     typical = abs(float(np.median(np.diff(known)))) or step
     if _SPREADSHEET_DAYS[0] < known[0] < _SPREADSHEET_DAYS[1] and step < 2e-5:
         return _DAY_S
-    per_second = 1 / (60 * step) if step else 0.0
+    steps = np.abs(np.diff(known))
+    regular = steps[steps < 2.5 * typical]
+    per_second = 1 / (60 * float(regular.mean())) if step else 0.0
     may_be_minutes = 4.5 < per_second <= 1000 and abs(per_second - round(per_second)) < 0.02
     if typical >= 1 or typical < 1e-5 or may_be_minutes:
         raise InputError(

@@ -9,6 +9,7 @@ import pytest
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("PYTEST_QT_API", "pyside6")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of the many processes would compile the project afresh.
 
 _PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QApplication([])"]
 QT_STARTS = subprocess.run(_PROBE, capture_output=True).returncode == 0

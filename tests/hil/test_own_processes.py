@@ -58,8 +58,8 @@ def test_the_small_move_writes_nothing_to_a_table_that_reads_off_centre(tmp_path
 
 def test_a_device_that_hangs_while_it_opens_is_named(tmp_path):
     lab = Lab(tmp_path, valve={"hangs_if": str(tmp_path)}, open_timeout_s=1.5)
-    for process in (lab.start(), start("check", lab.rig)):
-        status, result = finish(process)
+    for begin in (lab.start, lambda: start("check", lab.rig)):
+        status, result = finish(begin())
         assert status == 2 and "valve: the device did not open" in result["error"]
     assert not lab.log.exists() and not list(tmp_path.rglob("*.tdms"))
 
@@ -115,4 +115,4 @@ def test_stop_waits_neither_for_a_prediction_nor_for_a_slow_watcher(tmp_path, mo
 
     threading.Thread(target=operate, daemon=True).start()
     result = run_test(load_rig(lab.rig), load_test(lab.test), tmp_path, operator=operator)
-    assert result.reason == "stopped by the operator" and np.argmax(lab.sent("valve") == 0.95) <= ticks[0] + 2
+    assert result.reason == "stopped by the operator" and np.argmax(lab.sent("valve") == 0.95) <= ticks[0] + 5

@@ -89,7 +89,7 @@ def test_the_fixed_keys_of_record_and_simulate(command, tmp_path):
         ("run test.toml rig.toml", "excitation: is not a known key"),
         ("run rig.toml test.toml --fast --out rig.toml", "cannot be written"),
         ("run rig-hardware.toml test.toml", "--yes"),
-        ("run rig-hardware.toml test.toml --yes", "NI-DAQmx"),
+        ("run rig-hardware.toml test.toml --yes", "level.port = 'COM3': cannot be opened"),
         ("run rig.toml test.toml --correct 1", "only a record"),
         ("run --speed 3", "not valid"),
         ("report rig.toml", "not a run file"),
