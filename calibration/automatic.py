@@ -31,12 +31,18 @@ from physics.tracking import tracking
 
 _SPREAD = (0.0, 0.17, 0.39, 0.61, 0.72, 0.83, 0.94, 1.0)
 """Of the valve's range. They crowd towards the shut end, where η climbs fastest."""
-_DRIVE_CYCLES, _DECAY_CYCLES, _CALMING_CYCLES, _VERIFYING_CYCLES = 4, 2, 1.5, 12
-_LONG_CYCLES, _PRECISE, _TABLE_TIME_S = 26, 0.015, 285
+_DRIVE_CYCLES = 4
+_DECAY_CYCLES = 2
+_CALMING_CYCLES = 1.5
+_VERIFYING_CYCLES = 12
+_LONG_CYCLES = 26
+_PRECISE = 0.015
+_TABLE_TIME_S = 285
 _HEADROOM = 0.6
 
 _MOST_BACKLASH = 0.008
-_VERIFIED_RATIO, _VERIFIED_WITHIN = 0.1, 0.05
+_VERIFIED_RATIO = 0.1
+_VERIFIED_WITHIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,9 @@ def _burst(rig: Rig, opening: float, omega: float, least_loss: float, decay_cycl
     It is safe whatever η is: undamped, the level grows by πκD a cycle. A lower bound on the loss then allows more.
     A table with little room drives for longer instead.
     """
-    damper, period, room = rig.model(), math.tau / omega, _table_room_m(rig, omega)
+    damper = rig.model()
+    period = math.tau / omega
+    room = _table_room_m(rig, omega)
     level = _HEADROOM * min(rig.limits.level_m, GAS_LINEAR_FRACTION * damper.gas.height_m if damper.gas else math.inf)
     reachable = min(level, math.sqrt(3 * math.pi * damper.coupling * room / (8 * max(least_loss, 1e-9))))
     cycles = min(max(round(reachable / (math.pi * damper.coupling * room)) + 1, _DRIVE_CYCLES), 2 * _DRIVE_CYCLES)
@@ -166,7 +174,8 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
 
 def _verification_plan(rig: Rig) -> Plan:
     """A damping ratio and an amplitude that put the valve in mid-range, between the calibrated openings."""
-    damper, (low, high) = rig.model(), rig.valve.blocking_range
+    damper = rig.model()
+    (low, high) = rig.valve.blocking_range
     omega = damper.natural_frequency_rad_s
     loss = damper.loss_factor_per_m * rig.orifice().head_loss(low + 0.66 * (high - low))
     level = min(3 * math.pi * _VERIFIED_RATIO / (4 * loss), _HEADROOM * rig.limits.level_m)

@@ -20,7 +20,8 @@ def _clipped(level: Array) -> np.ndarray:
     """A rail shows as several flat tops at exactly one value, holding more samples than the band beneath them."""
     clipped = np.zeros(len(level), dtype=bool)
     for values in (level, -level):
-        top, band = values.max(), 0.02 * np.ptp(values)
+        top = values.max()
+        band = 0.02 * np.ptp(values)
         at_top = values == top
         beneath = np.count_nonzero((values > top - band) & ~at_top)
         flat = at_top[2:] & at_top[1:-1] & at_top[:-2]

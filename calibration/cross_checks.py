@@ -86,7 +86,8 @@ def decay_against_forced(decay: Solution, forced: Solution) -> list[str]:
 def against_each_other(singles: Sequence[Solution]) -> list[str]:
     """Of separate files that are fitted as one opening."""
     for first, second in combinations(singles[:12], 2):
-        one, other = first.problem.segments[0], second.problem.segments[0]
+        one = first.problem.segments[0]
+        other = second.problem.segments[0]
         if one.recording.path == other.recording.path:
             continue
         if abs((one.blocking_ratio or 0) - (other.blocking_ratio or 0)) >= SAME_OPENING:

@@ -49,7 +49,8 @@ def read_points(
     """From a table, or from the run file of a stepped sine."""
     if is_run_file(path):
         run = read_run(path)
-        plan, steps = plan_of(run), events_in(run, Step)
+        plan = plan_of(run)
+        steps = events_in(run, Step)
         if not steps or not isinstance(plan.test.valve, Fixed) or plan.structure():
             raise InputError(f"{path}: is not a stepped sine of the damper alone, with a fixed orifice")
         hz, level, table_m = np.array([[s.frequency_hz, s.amplitude_m, s.input_amplitude] for s in steps]).T
@@ -95,7 +96,8 @@ def fit_curve(points: SteadyAmplitudes, known: Known) -> CurveFit:
     loss = 3 * math.pi / 8 * template.coupling * points.table_amplitude_m[top] / points.amplitude_m[top] ** 2
     starts = (points.frequency_rad_s[top], template.natural_frequency_rad_s)
     fits = [least_squares(misfit, np.clip(np.log([omega, loss]), -29, 29), bounds=(-30, 30)) for omega in starts]
-    best, spare = min(fits, key=lambda fit: fit.cost), len(points.amplitude_m) - 2
+    best = min(fits, key=lambda fit: fit.cost)
+    spare = len(points.amplitude_m) - 2
     scatter = math.sqrt(2 * best.cost / spare)
     widths = t_95(spare) * scatter * np.sqrt(np.abs(np.diag(np.linalg.inv(best.jac.T @ best.jac + 1e-12 * np.eye(2)))))
     frequency, quadratic = (Estimate.around(v, v * w, 0.0) for v, w in zip(np.exp(best.x), widths, strict=True))

@@ -40,13 +40,15 @@ def _swings(recording: Recording, omega: float) -> tuple[Array, Array, float]:
 
 def _longest_fall(times: Array, sizes: Array, noise: float, period_s: float) -> tuple[int, int]:
     """The first and last swing of the stretch over which the motion falls furthest without growing again."""
-    best, first = (-1.0, 0, 0), 0
+    best = (-1.0, 0, 0)
+    first = 0
     lowest = sizes[0]
     for index in range(1, len(sizes) + 1):
         grows = index == len(sizes) or sizes[index] > min(1.25 * lowest + 4 * noise, 1.02 * sizes[first] + 2 * noise)
         if grows or times[index] - times[index - 1] > 1.2 * period_s:
             score = (sizes[first] - lowest) * min(index - first - 1, 8) + 1e-6 * sizes[first] * (index - first)
-            best, first = max(best, (score, first, index - 1)), index
+            best = max(best, (score, first, index - 1))
+            first = index
             lowest = math.inf
         if index < len(sizes):
             lowest = min(lowest, sizes[index])
@@ -59,8 +61,10 @@ def fit_free(recording: Recording, omega: float) -> Solution:
 
 def _still_swings(solution: Solution, tail: Solution, span_s: float) -> bool:
     """Whether the early residuals oscillate more than the tail's noise can. This sees what their size alone hides."""
-    segment, omega = solution.problem.segments[0], solution.values[FREQUENCY]
-    time, noise = segment.time_s[segment.time_s < span_s], tail.noise_at_resonance(0)
+    segment = solution.problem.segments[0]
+    omega = solution.values[FREQUENCY]
+    time = segment.time_s[segment.time_s < span_s]
+    noise = tail.noise_at_resonance(0)
     turned = solution.problem.residuals(0, solution.values)[: len(time)] * np.exp(1j * omega * time)
     starts = np.unique(omega * time // math.tau, return_index=True)[1]
     powers = np.abs(np.add.reduceat(turned, starts)) ** 2 / np.diff(np.r_[starts, len(time)]) / noise**2
@@ -100,7 +104,8 @@ def find_decay(recording: Recording, omega: float) -> tuple[float, float | None]
         return float(times[first]), stop
     if abrupt and tail.is_structured(0) and is_free(first + 1, 0.12):
         return float(times[first + 1]), stop
-    driven, free = first - 1, sure
+    driven = first - 1
+    free = sure
     while free - driven > 1:
         middle = (driven + free) // 2
         driven, free = (driven, middle) if is_free(middle) else (middle, free)

@@ -50,7 +50,8 @@ def _with_shifts(shared: Solution) -> Solution:
 
 
 def _joint(singles: Sequence[Solution]) -> Solution:
-    segments, groups = [single.problem.segments[0] for single in singles], list[int]()
+    segments = [single.problem.segments[0] for single in singles]
+    groups = list[int]()
     for index, segment in enumerate(segments):
         same = (
             k

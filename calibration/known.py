@@ -41,7 +41,8 @@ def complete_known(known: Known, rigs: Sequence[Rig]) -> tuple[Known, Damper | N
         return known, None
     if len({rig.damper.tube() for rig in rigs}) > 1:
         raise InputError("the run files come from different dampers, so they cannot be fitted together")
-    rig, tube = rigs[0], replace(rigs[0].model(), measured_frequency_rad_s=None)
+    rig = rigs[0]
+    tube = replace(rigs[0].model(), measured_frequency_rad_s=None)
     stated = Known(tube.length_m, None, tube.area_ratio, rig.level.scale_uncertainty, rig.damper.length_uncertainty_m)
     return replace(stated, **{name: value for name, value in vars(known).items() if value is not None}), tube
 

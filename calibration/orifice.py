@@ -65,7 +65,8 @@ def fit_orifice(path: Path, reading: ReadOptions, ratio_column: str | None = Non
             f"For ratios in per cent, give {Setting.UNIT} %"
         )
     measured = list(zip(ratios.tolist(), loss.values[good].tolist(), strict=True))
-    points, warnings = rising(measured), list(table.warnings)
+    points = rising(measured)
+    warnings = list(table.warnings)
     mapped = dict(points)
     if (worst := max(abs(mapped[r] / value - 1) for r, value in measured)) > 0.001:
         warnings.append(f"the points repeat or do not all rise, so the map passes up to {worst:.1%} from them")

@@ -67,7 +67,8 @@ class Recording:
 
 
 def from_run(run: Run, column: str | None = None) -> Recording:
-    rig, time = plan_of(run).rig, run.true_time()
+    rig = plan_of(run).rig
+    time = run.true_time()
     table = Table(run.path, [Column(name, run.units[name], values) for name, values in run.channels.items()])
     level = table.column(column or "level", Setting.COLUMN)
     moving = np.flatnonzero(np.diff(run["table_command"]))

@@ -17,7 +17,8 @@ def _tallest_resonance(values: Array, step_s: float) -> tuple[float, float]:
     count = len(values)
     values = values - np.linspace(values[: count // 10 + 1].mean(), values[-count // 10 :].mean(), count)
     size = 2 ** math.ceil(math.log2(count) + (2 if count < 2**18 else 0))
-    spectrum, frequency = np.abs(np.fft.rfft(values, size)), math.tau * np.fft.rfftfreq(size, step_s)
+    spectrum = np.abs(np.fft.rfft(values, size))
+    frequency = math.tau * np.fft.rfftfreq(size, step_s)
     spectrum[frequency < math.tau / (count * step_s)] = 0
     # A step, a hold or a drift falls as 1/ω. Times ω it is flat, and only a true resonance stands out of it.
     rate = spectrum * frequency

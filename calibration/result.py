@@ -105,8 +105,10 @@ class Fit:
 
 
 def _fit_warnings(solution: Solution, index: int) -> list[str]:
-    segment, name = solution.problem.segments[index], solution.problem.segments[index].recording.path.name
-    misfit, warnings = solution.rms(index) / float(np.std(segment.level) or 1), []
+    segment = solution.problem.segments[index]
+    name = solution.problem.segments[index].recording.path.name
+    misfit = solution.rms(index) / float(np.std(segment.level) or 1)
+    warnings = []
     if (misfit > 0.5 and not solution.stands_out(index)) or (misfit > 0.04 and solution.is_structured(index)):
         warnings.append(
             f"{name}: the model fits badly: it leaves {misfit:.0%} of the motion unexplained. Look at the residuals"
@@ -171,7 +173,14 @@ def _split_warning(doubt: str, opening: Opening, unit: str) -> str:
     )
 
 
-def judge(solution: Solution, known: Known, recordings: Sequence[Recording], also: Sequence[str] = (), *, parts_disagree: bool = False) -> Fit:
+def judge(
+    solution: Solution,
+    known: Known,
+    recordings: Sequence[Recording],
+    also: Sequence[str] = (),
+    *,
+    parts_disagree: bool = False,
+) -> Fit:
     """`also` has the warnings of checks that needed other fits."""
     problem = solution.problem
     unit = np.eye(len(solution.values))

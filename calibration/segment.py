@@ -42,7 +42,8 @@ class Segment:
         return float(self.time_s[-1] - self.time_s[0])
 
     def first(self, seconds: float) -> "Segment":
-        count, steps = max(int(np.searchsorted(self.time_s, seconds)), 12), int(seconds / self.step_s) + 3
+        count = max(int(np.searchsorted(self.time_s, seconds)), 12)
+        steps = int(seconds / self.step_s) + 3
         if count >= len(self.time_s):
             return self
         steps = max(steps, int(self.time_s[count] / self.step_s) + 3)
@@ -66,9 +67,12 @@ class Segment:
         y, v = history
         place = (self.time_s - lag_s) / self.step_s
         index = np.clip(place.astype(int), 0, len(y) - 2)
-        s, rise = place - index, y[index + 1] - y[index]
-        before, after = v[index] * self.step_s, v[index + 1] * self.step_s
-        square, cube = 3 * rise - 2 * before - after, before + after - 2 * rise
+        s = place - index
+        rise = y[index + 1] - y[index]
+        before = v[index] * self.step_s
+        after = v[index + 1] * self.step_s
+        square = 3 * rise - 2 * before - after
+        cube = before + after - 2 * rise
         curvature = (2 * square + 6 * cube * s) / self.step_s**2
         return y[index] + s * (before + s * (square + s * cube)) + 0.5 * self.spread_s2 * curvature
 
@@ -76,7 +80,8 @@ class Segment:
 def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) -> Segment:
     from scipy.interpolate import CubicSpline
 
-    step, start = math.tau / frequency_rad_s / POINTS_PER_CYCLE, float(recording.time_s[0])
+    step = math.tau / frequency_rad_s / POINTS_PER_CYCLE
+    start = float(recording.time_s[0])
     time = recording.time_s - start
     if time[-1] / step > _MOST_POINTS:
         raise InputError(
@@ -111,7 +116,8 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
     if recording.vertical_m is not None:
         loads[2] = acceleration(recording.vertical_m, True)
     level = means(recording.level)
-    shape, opening = None, None
+    shape = None
+    opening = None
     if recording.blocking_ratio is not None and recording.rig is not None:
         opening = float(np.median(recording.blocking_ratio))
         if np.ptp(means(recording.blocking_ratio)) > 0.01:
@@ -119,14 +125,16 @@ def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) 
             losses = np.interp(grid + step / 2, centres, means(orifice.head_losses(recording.blocking_ratio)))
             work = np.interp(grid + step / 2, centres, np.abs(np.gradient(level, centres)) ** 3) + 1e-30
             typical = max(float(np.average(losses, weights=work)), 1e-9)
-            shape, opening = losses / typical, orifice.blocking_ratio(typical)
+            shape = losses / typical
+            opening = orifice.blocking_ratio(typical)
     weight = np.sqrt(counts / np.median(counts))
     return Segment(recording, start, step, centres, level, weight, spread, loads, load_noise, shape, opening)
 
 
 def unbroken(recording: Recording, frequency_rad_s: float) -> list[Recording]:
     """The stretches between gaps too long for the table's motion to be bridged. Those under a cycle are dropped."""
-    period, steps = math.tau / frequency_rad_s, np.diff(recording.time_s)
+    period = math.tau / frequency_rad_s
+    steps = np.diff(recording.time_s)
     edges = np.r_[0, np.flatnonzero(steps > max(period / 4, 3 * float(np.median(steps)))) + 1, len(recording.time_s)]
     parts = [recording.keep(slice(*pair)) for pair in pairwise(edges)]
     long = [part for part in parts if len(part.time_s) >= 12 and np.ptp(part.time_s) >= period]

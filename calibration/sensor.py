@@ -58,7 +58,8 @@ def fit_sensor(path: Path, reading: ReadOptions, volts_column: str | None = None
     good = table.whole_rows(voltage, level)
     if np.count_nonzero(good) < 3 or len(set(levels[good])) < 3:
         raise InputError(f"{path}: needs the voltage at three or more different levels")
-    volts, levels = volts[good], levels[good]
+    volts = volts[good]
+    levels = levels[good]
     steps, which, counts = np.unique(levels, return_inverse=True, return_counts=True)
     means = np.bincount(which, volts) / counts
     if not (np.all(np.diff(means) > 0) or np.all(np.diff(means) < 0)):
@@ -66,11 +67,10 @@ def fit_sensor(path: Path, reading: ReadOptions, volts_column: str | None = None
     scale, intercept = np.polyfit(volts, levels, 1)
     residuals = levels - (scale * volts + intercept)
     error = math.sqrt(float(residuals @ residuals) / (len(volts) - 2) / (len(volts) * float(np.var(volts))))
-    nonlinearity, warnings = peak(steps - (scale * means + intercept)) / float(np.ptp(levels)), list(table.warnings)
+    nonlinearity = peak(steps - (scale * means + intercept)) / float(np.ptp(levels))
+    warnings = list(table.warnings)
     if nonlinearity > _LINEAR_WITHIN:
         warnings.append(f"the sensor departs from a straight line by {nonlinearity:.1%} of its span, so use its curve")
-    estimate, curve = (
-        Estimate.around(scale, t_95(len(volts) - 2) * error),
-        sorted(zip(means.tolist(), steps.tolist(), strict=True)),
-    )
+    estimate = Estimate.around(scale, t_95(len(volts) - 2) * error)
+    curve = sorted(zip(means.tolist(), steps.tolist(), strict=True))
     return SensorFit(volts, levels, estimate, float(-intercept / scale), nonlinearity, curve, warnings)

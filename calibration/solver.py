@@ -28,7 +28,8 @@ _MOST_WEIGHINGS = 5
 _SHIFT_PRIOR = 0.05
 _LARGEST_DENSE = 2e7
 """Slopes of many long recordings are mostly zeros, and past this many they are kept sparse."""
-_GAIN_PRIOR, _LAG_PRIOR_S = 0.03, 0.02
+_GAIN_PRIOR = 0.03
+_LAG_PRIOR_S = 0.02
 """One standard deviation of what is believed beforehand. They matter only where the data cannot tell."""
 
 
@@ -102,8 +103,10 @@ class Problem:
 
     def scales(self, values: Array) -> Array:
         """A natural size for each parameter."""
-        scales, omega = np.ones(len(values)), values[FREQUENCY]
-        scales[FREQUENCY], scales[LAG] = omega, 1 / omega
+        scales = np.ones(len(values))
+        omega = values[FREQUENCY]
+        scales[FREQUENCY] = omega
+        scales[LAG] = 1 / omega
         for index, segment in enumerate(self.segments):
             size = max(float(np.ptp(segment.level)), 1e-30)
             scales[self.own(index)] = size, size * omega, size, size / segment.duration_s
@@ -112,7 +115,10 @@ class Problem:
 
     def jacobian(self, index: int, values: Array, residuals: Array) -> tuple[np.ndarray, Array]:
         """The free parameters that this segment depends on, and its residuals' slopes against them."""
-        segment, own, free, scales = self.segments[index], self.own(index), self.free(), self.scales(values)
+        segment = self.segments[index]
+        own = self.own(index)
+        free = self.free()
+        scales = self.scales(values)
         places = [p for p in (*range(FIRST_LOSS), FIRST_LOSS + self.groups[index], own.start, own.start + 1) if free[p]]
         if self.pushes:
             places += range(self.extras.start, self.extras.stop)
@@ -134,8 +140,10 @@ class Problem:
         """
         from scipy.linalg import solve_banded
 
-        segment, omega = self.segments[index], values[FREQUENCY]
-        step, count = segment.step_s, segment.loads.shape[1]
+        segment = self.segments[index]
+        omega = values[FREQUENCY]
+        step = segment.step_s
+        count = segment.loads.shape[1]
         velocity = np.gradient(self.model(index, values), segment.time_s)
         speed = np.abs(np.interp(np.arange(-1, count - 1) * step, segment.time_s, velocity))
         d = step * (values[VISCOUS] * omega + values[FIRST_LOSS + self.groups[index]] * speed)
@@ -165,15 +173,21 @@ class Problem:
 
     def bounds(self, start: Array) -> tuple[Array, Array]:
         low, high = np.full(len(start), -np.inf), np.full(len(start), np.inf)
-        low[FREQUENCY], high[FREQUENCY] = start[FREQUENCY] / 3, 3 * start[FREQUENCY]
-        low[VISCOUS], high[VISCOUS] = 0, 3
-        low[GAIN], high[GAIN] = 0.2, 5
-        low[LAG], high[LAG] = -0.3, 0.3
+        low[FREQUENCY] = start[FREQUENCY] / 3
+        high[FREQUENCY] = 3 * start[FREQUENCY]
+        low[VISCOUS] = 0
+        high[VISCOUS] = 3
+        low[GAIN] = 0.2
+        high[GAIN] = 5
+        low[LAG] = -0.3
+        high[LAG] = 0.3
         losses = slice(FIRST_LOSS, self.own(0).start)
         smallest = min(max(float(np.ptp(segment.level)), 1e-30) for segment in self.segments)
-        low[losses], high[losses] = 0, 1e4 / smallest
+        low[losses] = 0
+        high[losses] = 1e4 / smallest
         if self.detuned:
-            low[self.extras], high[self.extras] = -0.4, 0.4
+            low[self.extras] = -0.4
+            high[self.extras] = 0.4
         return low, high
 
 
@@ -245,7 +259,8 @@ class Solution:
 
     def stands_out(self, index: int) -> bool:
         """Whether the fitted swings are far more than noise could mimic, however long the quiet around them."""
-        segment, (_, _, offset, drift) = self.problem.segments[index], self.values[self.problem.own(index)]
+        segment = self.problem.segments[index]
+        (_, _, offset, drift) = self.values[self.problem.own(index)]
         swings = segment.weight * (self.problem.model(index, self.values) - offset - drift * segment.time_s)
         return bool(np.linalg.norm(swings) > _CLEAR_SIGNAL * self.noise_at_resonance(index))
 

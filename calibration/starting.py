@@ -32,19 +32,22 @@ def _regression(segment: Segment, coupling: float) -> tuple[float, float]:
 
 def _start(segment: Segment, omega: float, loss: float, viscous: float, *, forced: bool) -> Array:
     count = max(int(np.searchsorted(segment.time_s, (0.25 if forced else 1.0) * math.tau / omega)), 6)
-    time, level = segment.time_s[:count], segment.level[:count]
+    time = segment.time_s[:count]
+    level = segment.level[:count]
     if forced:
         offset = float(np.mean(segment.level))
         _, velocity, first = np.polyfit(time, level - offset, 2)
     else:
         offset, swing = fit_sine(time, level, omega)
-        first, velocity = swing.imag, omega * swing.real
+        first = swing.imag
+        velocity = omega * swing.real
     return np.array([omega, viscous, 1.0, 0.0, loss, first, velocity, offset, 0.0])
 
 
 def fit_segment(segment: Segment, template: Absorber, near_rad_s: float, *, quadratic: bool = True) -> Solution:
     """Try a few starts on the first cycles, then lengthen the window, so that the phase never slips by a cycle."""
-    forced, size = bool(template.coupling), max(float(np.ptp(segment.level)), 1e-30)
+    forced = bool(template.coupling)
+    size = max(float(np.ptp(segment.level)), 1e-30)
     window = (30 if forced else 5) * math.tau / near_rad_s
     head = segment.first(window)
     omega, loss = _regression(head, template.coupling)

@@ -62,7 +62,8 @@ def frequency_response(model: Model, load: SineLoad, mode: int = 1, vertical_m_s
     """From 0.6 to 1.4 times a mode's frequency. A damping law is taken to reach its ratio."""
     if not 0 < load.amplitude < 1e15:
         raise InputError(f"the load's amplitude must be above 0, not {load.amplitude}")
-    structure, absorbers = model.structure.build(), model.absorbers()
+    structure = model.structure.build()
+    absorbers = model.absorbers()
     for index, each in enumerate(model.dampers):
         if isinstance(each.control, TargetDamping):
             absorbers[index] = replace(absorbers[index], viscous_damping_ratio=each.control.damping_ratio)
@@ -83,7 +84,8 @@ def frequency_response(model: Model, load: SineLoad, mode: int = 1, vertical_m_s
 
 def index_sweep(structure: Structure, absorber: Absorber, load: SineLoad, mode: int = 1) -> list[dict[str, float]]:
     """The indices of a plain tube with this one's tuning and loss, over mass and length ratio (their Figs. 2 and 3)."""
-    modes, rows = structure.modes(), []
+    modes = structure.modes()
+    rows = []
     for mass_ratio in SWEPT_MASS_RATIOS:
         for ratio in SWEPT_LENGTH_RATIOS:
             varied = replace(

@@ -107,7 +107,8 @@ def _tube(brief: Brief, absorber: Absorber) -> Damper:
 
 
 def _tuned(structure: Structure, brief: Brief, floor: int) -> list[Absorber]:
-    modes, load = structure.modes(), brief.load
+    modes = structure.modes()
+    load = brief.load
     omega = float(modes.frequencies_rad_s[brief.mode - 1])
     coupling = uniform_tube(1.0, brief.length_ratio, 1.0, brief.leg_angle_deg).coupling
     whole = Absorber(brief.mass_ratio * modes.mass_at(floor, brief.mode), omega, coupling, coupling, floor=floor)

@@ -64,8 +64,10 @@ def damper_warnings(model: Model, strokes_m: list[float], vertical_m_s2: float) 
 
 def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None = None) -> Simulation:
     """From rest, for the length of the record."""
-    structure, absorbers = model.structure.build(), model.absorbers()
-    system, wu = assemble(structure, absorbers), orifice_map("wu")
+    structure = model.structure.build()
+    absorbers = model.absorbers()
+    system = assemble(structure, absorbers)
+    wu = orifice_map("wu")
     valved = {
         index: Valved(
             LawContext(

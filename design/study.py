@@ -56,7 +56,8 @@ def read_folder(folder: Path, unit: str | None, dt_s: float | None) -> tuple[dic
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder of records")
-    motions, warnings = {}, []
+    motions = {}
+    warnings = []
     for path in sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith(".")):
         problems = []
         for its_step, its_unit in dict.fromkeys(itertools.product((None, dt_s), (None, unit))):
@@ -80,7 +81,9 @@ def _peaks(system: System, loading: Loading) -> tuple[float, float, float]:
 def _one_structure(
     period_s: float, damping: float, ranges: Ranges, motions: list[GroundMotion]
 ) -> list[dict[str, float]]:
-    structure, designs, systems = oscillator(1.0, math.tau / period_s, damping), [], []
+    structure = oscillator(1.0, math.tau / period_s, damping)
+    designs = []
+    systems = []
     for mass, length in itertools.product(ranges.mass_ratios, ranges.length_ratios):
         ratios = ranges.frequency_ratios or [tuning.sadek_frequency_ratio(mass)]
         for ratio, loss in itertools.product(
@@ -118,7 +121,8 @@ def run_study(
             f"this study has {count:,} time histories, and the limit is {_MOST_HISTORIES:,}. Narrow a range"
         )
     scaled = [motion.scaled(ranges.peak_g) for motion in motions.values()]
-    structures, rows = list(itertools.product(ranges.periods_s, ranges.damping_ratios)), []
+    structures = list(itertools.product(ranges.periods_s, ranges.damping_ratios))
+    rows = []
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
         for done, part in enumerate(

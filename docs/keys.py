@@ -43,7 +43,8 @@ def _tables(sections, chooser, path, seen):
         yield from ("| Key | Default | Meaning |", "|---|---|---|", *rows, "")
     nested = {key.name: key for section in sections.values() for key in keys_of(section) if key.variants}
     for key in nested.values():
-        inner, name = key.variants.sections, path + key.name
+        inner = key.variants.sections
+        name = path + key.name
         title = f"`[[{name}]]`" if key.kind == "tables" else f"`[{name}]`"
         choices = f"`{key.variants.key}` is one of: {', '.join(inner)}." if key.variants.key else ""
         same = seen.setdefault(tuple(inner.values()), title)
@@ -54,10 +55,8 @@ def _tables(sections, chooser, path, seen):
 
 
 def page():
-    lines, seen = (
-        ["# Keys", "", "A meaning that starts in italics names the drivers, kinds or laws that have the key.", ""],
-        {},
-    )
+    lines = ["# Keys", "", "A meaning that starts in italics names the drivers, kinds or laws that have the key.", ""]
+    seen = {}
     for title, section in FILES.items():
         lines += [f"## {title}", "", *_tables({"": section}, "", "", seen)]
     return "\n".join(lines)

@@ -87,7 +87,8 @@ def _csmip(lines: list[str]) -> Iterator[Trace]:
     pending = found = False
     for at, line in enumerate(lines):
         if channel := re.match(r"CHAN\s+(\d+):\s*(.{0,20})", line, re.IGNORECASE):
-            name, pending = f"{channel[1]}: {' '.join(channel[2].split('  ')[0].split())}", True
+            name = f"{channel[1]}: {' '.join(channel[2].split('  ')[0].split())}"
+            pending = True
         elif start := re.match(rf"\s*(\d+) POINTS OF ACCEL DATA.{{0,30}}? AT\s*({_NUMBER})", line, re.IGNORECASE):
             unit = _find(r"(?:UNITS:|, in)\s*([\w/]+)", line, "the unit")[1]
             width = re.search(r"\(\d+f([1-9]\d?)\.", line, re.IGNORECASE)
@@ -148,7 +149,8 @@ def _geonet(lines: list[str]) -> Iterator[Trace]:
 
 def _cosmos(lines: list[str]) -> Iterator[Trace]:
     _require_acceleration(lines[0][:26])
-    name, step = "record", 0.0
+    name = "record"
+    step = 0.0
     for at, line in enumerate(lines):
         layout = re.search(r"Format\s*=\s*\(\d*[FEI]([1-9]\d?)", line, re.IGNORECASE)
         if line.startswith("Sta Cha"):
@@ -162,7 +164,8 @@ def _cosmos(lines: list[str]) -> Iterator[Trace]:
 
 def _smc(lines: list[str]) -> Iterator[Trace]:
     _require_acceleration(lines[0])
-    integers, reals = _fixed(lines[11:17], 10, 48), _fixed(lines[17:27], 15, 50)
+    integers = _fixed(lines[11:17], 10, 48)
+    reals = _fixed(lines[17:27], 15, 50)
     if not 0 < reals[1] < 1e30:
         raise InputError("it is unevenly sampled. Use the corrected record")
     name = " ".join(lines[5].removeprefix("station =").split())

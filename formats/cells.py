@@ -81,7 +81,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that reads more of the cells. None where cells such as 1,234 are all the evidence there is."""
     point = comma = either = 0
     for cell in cells:
-        as_point, as_comma = number(cell, "."), number(cell, ",")
+        as_point = number(cell, ".")
+        as_comma = number(cell, ",")
         point += as_comma is None and as_point is not None
         comma += as_point is None and as_comma is not None
         either += "," in cell and as_point is not None and as_comma is not None

@@ -29,7 +29,8 @@ def _pieces(path: Path) -> Iterator[list[str]]:
             if max(map(len, [rest, *lines])) > _LONGEST_LINE:
                 raise InputError(f"{path}: has a line of over {_LONGEST_LINE:,} characters, so it is no table")
             if len(text) < _PIECE_CHARACTERS:
-                lines, rest = [*lines, rest], ""
+                lines = [*lines, rest]
+                rest = ""
             yield lines
         yield [rest]
 

@@ -117,7 +117,8 @@ def _may_run_across(table: Table, signals: list[Column]) -> bool:
     """With no time column: columns that have no names, or where each line goes on from the end of the one before."""
     if len(signals) < 2 or len(signals) < len(table.columns) or not table.kind.startswith(("text", "sheet")):
         return False
-    first, last = np.nan_to_num(signals[0].values), np.nan_to_num(signals[-1].values)
+    first = np.nan_to_num(signals[0].values)
+    last = np.nan_to_num(signals[-1].values)
     goes_on = np.sum((first[1:] - last[:-1]) ** 2) < 0.5 * min(np.sum(np.diff(first) ** 2), np.sum(np.diff(last) ** 2))
     return bool(goes_on or re.fullmatch(r"column \d+", signals[-1].name))
 

@@ -133,7 +133,9 @@ def find_layout(path: Path, rows: list[Cells], decimal: str | None, *, spaced: b
         raise InputError(
             f"{path}: in numbers such as 1,234 the comma may mark decimals or thousands. Give {Setting.DECIMAL} , or ."
         )
-    numbers, clocks, texts = Counter[int](), Counter[int](), Counter[int]()
+    numbers = Counter[int]()
+    clocks = Counter[int]()
+    texts = Counter[int]()
     for row in sample:
         for place, cell in enumerate(row):
             if not cells.is_missing(cell):
@@ -192,7 +194,8 @@ def _rejoin(row: Cells, count: int) -> Cells:
 
 
 def _name_columns(layout: Layout, above: list[Cells], sample: list[Cells], spaced: bool) -> None:
-    places, count = layout.places, len(layout.places)
+    places = layout.places
+    count = len(layout.places)
     whole_file_unit = ""
     candidates = []
     for row in above:
@@ -207,10 +210,12 @@ def _name_columns(layout: Layout, above: list[Cells], sample: list[Cells], space
             candidates.append(row)
     # With no row that names nearly every column, the last may still be a header with too few names.
     fallback = above[-1] if above and sum(map(bool, above[-1])) > 1 and not spaced and len(above[-1]) < count else []
-    names, units = candidates[-1] if candidates else fallback, [""]
+    names = candidates[-1] if candidates else fallback
+    units = [""]
     for before, row in pairwise(candidates):
         if sum(find_unit(cell) is not None or cell[:1] in "([" for cell in row if cell) > sum(map(bool, row)) / 2:
-            names, units = before, row
+            names = before
+            units = row
             break
     if spaced and len(names) > layout.width:
         names = []

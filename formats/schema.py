@@ -28,18 +28,19 @@ def keys_of(section: type[Section]) -> list[Key]:
         origins = {get_origin(part) for part in parts}
         tables = [part for part in parts if isinstance(part, type) and issubclass(part, Section)]
         kind: Any = "number"
-        options, variants = (), None
+        options = ()
+        variants = None
         if list in origins and tables:
-            kind, variants = "tables", Choices("", {"": tables[0]})
+            kind = "tables"
+            variants = Choices("", {"": tables[0]})
         elif origins & {list, tuple, dict}:
             kind = "list"
         elif tables:
-            kind, variants = (
-                "table",
-                next((p for p in parts if isinstance(p, Choices)), Choices("", {"": tables[0]})),
-            )
+            kind = "table"
+            variants = next((p for p in parts if isinstance(p, Choices)), Choices("", {"": tables[0]}))
         elif get_origin(field.annotation) is Literal:
-            kind, options = "choice", get_args(field.annotation)
+            kind = "choice"
+            options = get_args(field.annotation)
         elif bool in parts or str in parts:
             kind = "switch" if bool in parts else "text"
         if name not in _INTERNAL:

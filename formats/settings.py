@@ -104,7 +104,8 @@ class Choices:
     """Marks a type made by `one_of`, so that forms and the reference can list its variants."""
 
     def __init__(self, key: str, sections: Mapping[str, type[Section]]) -> None:
-        self.key, self.sections = key, sections
+        self.key = key
+        self.sections = sections
 
 
 def parts_of(annotation: Any) -> Iterator[Any]:

@@ -105,7 +105,8 @@ class Table:
 
     def find(self, name: str) -> list[Column]:
         """The columns that answer to a name, in any case, with or without the unit. A number counts from 1."""
-        wanted, bare = _key(name), _key(split_unit(name)[0])
+        wanted = _key(name)
+        bare = _key(split_unit(name)[0])
         for matches in (
             [column for column in self.columns if column.heading == name],
             [column for column in self.columns if wanted in (_key(column.name), _key(column.heading))],

@@ -62,7 +62,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and unit, from forms such as `level (mm)`, `level [mm]`, `level / mm` and `level_mm`."""
     heading = " ".join(heading.split())[:200]
     if bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]+)[)\]]", heading):
-        name, unit = bracketed[1].rstrip("_ "), bracketed[2].strip()
+        name = bracketed[1].rstrip("_ ")
+        unit = bracketed[2].strip()
         if name and (find_unit(unit) or len(unit) <= 5 and not unit.isdigit()):  # noqa: RUF021
             return name, unit
     for inner in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]] ?", heading):

@@ -15,8 +15,12 @@ _SETTING = {"fixed": "blocking_ratio", "instantaneous": "damping_ratio", "envelo
 class Adjust(QGroupBox):
     def __init__(self, bench: Bench) -> None:
         super().__init__("Change while it runs")
-        self._bench, self._per_unit, self._as_shown = bench, 1000.0, dict[str, Any]()
-        self.amplitude, self.frequency, self.law = NumberBox(1e9, 1, 1), NumberBox(100, 0.005, 4), QComboBox()
+        self._bench = bench
+        self._per_unit = 1000.0
+        self._as_shown = dict[str, Any]()
+        self.amplitude = NumberBox(1e9, 1, 1)
+        self.frequency = NumberBox(100, 0.005, 4)
+        self.law = QComboBox()
         self.settings = {"damping_ratio": NumberBox(2, 0.01, 3), "blocking_ratio": NumberBox(0.999, 0.05, 3)}
         self.frequency.setSuffix(" Hz")
         self.apply_button = button("Apply", self._apply)
@@ -37,7 +41,8 @@ class Adjust(QGroupBox):
             self._rows.setRowVisible(field, _SETTING.get(law) == key)
 
     def show_plan(self, plan: Plan) -> None:
-        excitation, law = plan.test.excitation, plan.test.valve
+        excitation = plan.test.excitation
+        law = plan.test.valve
         self._per_unit = 1000.0 if excitation.amplitude_n is None else 1.0
         self.amplitude.setSuffix(" mm" if excitation.amplitude_n is None else " N")
         self.amplitude.setEnabled(isinstance(excitation, Harmonic))

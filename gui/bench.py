@@ -32,7 +32,9 @@ class Bench(QObject):
 
     def __init__(self, window: QWidget, settings: QSettings) -> None:
         super().__init__(window)
-        self.settings, self.jobs, self._window = settings, Jobs(), window
+        self.settings = settings
+        self.jobs = Jobs()
+        self._window = window
         self.rig: Rig | None = None
         self.test: Test | None = None
         self.folder = Path(str(settings.value("folder", Path("runs").absolute())))
@@ -69,7 +71,8 @@ class Bench(QObject):
         operator = Operator(
             confirmed=True, watch=self._updates.append, ask=self._ask, keep_responsive=True, take_over=take_over
         )
-        self.operator, self.rig_in_use = operator, rig
+        self.operator = operator
+        self.rig_in_use = rig
 
         def release(report: Callable[[Any], object], outcome: Any) -> None:
             self._pass_updates()
@@ -100,7 +103,8 @@ class Bench(QObject):
 
     def _ask(self, instruction: str) -> bool:
         """From the procedure's thread, which waits for the answer."""
-        answers, answered = [], threading.Event()
+        answers = []
+        answered = threading.Event()
 
         def ask() -> None:
             answers.append(confirm(self._window, "Change the plate", f"{instruction}. Ready?"))

@@ -43,7 +43,9 @@ _SHOWN = (
 class CalibrateView(QWidget):
     def __init__(self, bench: Bench, rig_editor: Editor, show_run: Callable[[bool], None]) -> None:
         super().__init__(acceptDrops=True)
-        self._bench, self._rig_editor, self._show_run = bench, rig_editor, show_run
+        self._bench = bench
+        self._rig_editor = rig_editor
+        self._show_run = show_run
         self._path: Path | None = None
         self._recording: Recording | None = None
         self._automatic: RigCalibration | None = None
@@ -51,10 +53,12 @@ class CalibrateView(QWidget):
         self.automatic_button = button("Calibrate the rig", self._calibrate_rig, "primary")
         self.fast = QCheckBox("On virtual time")
         self.fast.setChecked(True)
-        self.file_name, self.choices = text("Drop a file here, or open one.", "hint"), FileChoices()
+        self.file_name = text("Drop a file here, or open one.", "hint")
+        self.choices = FileChoices()
         self.choices.changed.connect(self._load)
         opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
-        self.notes, self.results = text(role="error"), Records()
+        self.notes = text(role="error")
+        self.results = Records()
         self.results.setFixedHeight(186)
         self.apply_button = button("Apply to the rig", self._apply, "primary")
         self.report_button = button("Report", self._report)
@@ -96,7 +100,8 @@ class CalibrateView(QWidget):
         self._enable()
 
     def _enable(self) -> None:
-        rig, free = self._bench.rig, not self._bench.operator
+        rig = self._bench.rig
+        free = not self._bench.operator
         self.automatic_button.setEnabled(bool(rig) and free)
         self.fast.setEnabled(bool(rig and rig.is_simulated))
         self.apply_button.setEnabled(bool(rig and self.fit) and free)
@@ -117,7 +122,8 @@ class CalibrateView(QWidget):
             self._load()
 
     def _load(self) -> None:
-        path, choices = self._path, self.choices
+        path = self._path
+        choices = self.choices
         if path is None:
             return
         try:
@@ -148,7 +154,8 @@ class CalibrateView(QWidget):
         self._enable()
 
     def _loaded(self, recording: Recording) -> None:
-        self._recording, kept = recording, extremes(recording.level, 8000)
+        self._recording = recording
+        kept = extremes(recording.level, 8000)
         self._data.setData(recording.time_s[kept], self._scale(recording.unit) * recording.level[kept])
         self._top.autoRange()
         self._set_region(recording.time_s[0], recording.time_s[-1])
@@ -186,7 +193,8 @@ class CalibrateView(QWidget):
         )
 
     def _draw(self, fit: Fit) -> None:
-        self.fit, scale = fit, self._scale(fit.unit)
+        self.fit = fit
+        scale = self._scale(fit.unit)
         time, measured, fitted = (
             np.concatenate([getattr(c, name) for c in fit.curves]) for name in ("time_s", "measured", "fitted")
         )
@@ -225,7 +233,9 @@ class CalibrateView(QWidget):
         self.results.show_records([{"quantity": k, "value, with its 95 % interval": v} for k, v in values.items()])
 
     def _calibrate_rig(self) -> None:
-        bench, rig, folder = self._bench, self._bench.rig, self._bench.folder
+        bench = self._bench
+        rig = self._bench.rig
+        folder = self._bench.folder
         if rig and bench.permit(rig, "bursts of up to 60 % of its limits, for three to four minutes"):
             fast = self.fast.isChecked() and rig.is_simulated
 
@@ -241,7 +251,8 @@ class CalibrateView(QWidget):
 
     def _calibrated(self, result: RigCalibration) -> None:
         self._clear("")
-        self._recording, self._automatic = None, result
+        self._recording = None
+        self._automatic = result
         starts = np.cumsum([0, *(c.time_s[-1] for c in result.fit.curves)])
         curves = [
             replace(curve, time_s=curve.time_s + start) for curve, start in zip(result.fit.curves, starts, strict=False)
@@ -256,7 +267,8 @@ class CalibrateView(QWidget):
         self._show_run(False)
 
     def _apply(self) -> None:
-        editor, rig = self._rig_editor, self._bench.rig
+        editor = self._rig_editor
+        rig = self._bench.rig
         if not (rig and self.fit):
             return
         try:
@@ -273,7 +285,9 @@ class CalibrateView(QWidget):
         self._bench.tell(f"The rig now uses {path.name}." + " Save the rig under Set up to keep that." * unsaved)
 
     def _report(self) -> None:
-        automatic, fit, wanted = self._automatic, self.fit, self._bench.folder / "calibration.html"
+        automatic = self._automatic
+        fit = self.fit
+        wanted = self._bench.folder / "calibration.html"
         if fit:
             self._bench.in_background(
                 "report", lambda: (rig_page(automatic) if automatic else fit_page(fit)).save(wanted), open_outside

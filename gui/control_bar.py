@@ -23,9 +23,12 @@ _PHASES = {
 class ControlBar(QWidget):
     def __init__(self, bench: Bench, start: Callable[[Plan], None]) -> None:
         super().__init__()
-        self._bench, self._start, self._phase = bench, start, ""
+        self._bench = bench
+        self._start = start
+        self._phase = ""
         self._armed: Plan | None = None
-        self.badge, self.state = text(wrap=False), text(wrap=False)
+        self.badge = text(wrap=False)
+        self.state = text(wrap=False)
         self.state.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.state.setProperty("grows", True)
         self._armings = 0
@@ -50,7 +53,9 @@ class ControlBar(QWidget):
         self._disarm()
 
     def _disarm(self) -> None:
-        bench, self._armed, self._phase = self._bench, None, "Starting"
+        bench = self._bench
+        self._armed = None
+        self._phase = "Starting"
         self._armings += 1
         rig = bench.rig_in_use or bench.rig
         real = rig is None or not rig.is_simulated
@@ -74,7 +79,9 @@ class ControlBar(QWidget):
     def _arm(self) -> None:
         if self._blocked:
             return
-        bench, rig, test = self._bench, self._bench.rig, self._bench.test
+        bench = self._bench
+        rig = self._bench.rig
+        test = self._bench.test
 
         arming = self._armings
 

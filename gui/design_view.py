@@ -51,16 +51,15 @@ class DesignView(QWidget):
         )
         everything = QCheckBox("All settings")
         everything.toggled.connect(self.request.show_all)
-        self.design_button, self.simulate_button = (
-            button("Design", self._design, "primary"),
-            button("Simulate the model", self._simulate),
-        )
+        self.design_button = button("Design", self._design, "primary")
+        self.simulate_button = button("Simulate the model", self._simulate)
         self.savers = [
             button("Save as a model…", lambda: self._save(save_model, "model.toml")),
             button("Save as a rig…", lambda: self._save(save_rig, "rig.toml")),
             button("Report", self._report),
         ]
-        self.results, self.notes = Records(), text(role="error")
+        self.results = Records()
+        self.notes = text(role="error")
         self.results.setFixedHeight(190)
         view = pg.GraphicsLayoutWidget()
         plots = (
@@ -166,12 +165,15 @@ class DesignView(QWidget):
             self._bench.complain(error)
 
     def _report(self) -> None:
-        design, wanted = self.design, self._bench.folder / "design.html"
+        design = self.design
+        wanted = self._bench.folder / "design.html"
         if design:
             self._bench.in_background("report", lambda: design_page(design).save(wanted), open_outside)
 
     def study(self, folder: Path | None) -> None:
-        bench, request, wanted = self._bench, self._asked(), self._bench.folder / "study.html"
+        bench = self._bench
+        request = self._asked()
+        wanted = self._bench.folder / "study.html"
 
         def work() -> Any:
             assert folder and request

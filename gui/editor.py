@@ -37,13 +37,20 @@ class Editor(QWidget):
         samples: list[str],
     ) -> None:
         super().__init__()
-        self._bench, self._kind, self._check, self._samples = bench, kind, check, samples
+        self._bench = bench
+        self._kind = kind
+        self._check = check
+        self._samples = samples
         self.path: Path | None = None
         self.settings: Any = None
-        self._name, self._saved = "", ""
-        self.form, self._title, self._menu = Form(section, {}), text(role="figure", wrap=False), QMenu(self)
+        self._name = ""
+        self._saved = ""
+        self.form = Form(section, {})
+        self._title = text(role="figure", wrap=False)
+        self._menu = QMenu(self)
         self._title.setMinimumWidth(60)
-        self.open_button, self.save_button = QPushButton("Open"), button("Save", self.save)
+        self.open_button = QPushButton("Open")
+        self.save_button = button("Save", self.save)
         self.open_button.setMenu(self._menu)
         self._menu.aboutToShow.connect(self._fill_menu)
         everything = QCheckBox("All settings")
@@ -93,7 +100,8 @@ class Editor(QWidget):
             self._bench.complain(error)
 
     def _settle(self, path: Path) -> None:
-        self._name, self._saved = path.name, repr(self.form.values)
+        self._name = path.name
+        self._saved = repr(self.form.values)
         self.path = None if path.parent == examples.FOLDER else path.absolute()
         if self.path:
             names = list(dict.fromkeys([str(self.path), *self.recent()]))[:_RECENT]
@@ -117,7 +125,8 @@ class Editor(QWidget):
             self.save(path)
 
     def _edited(self) -> None:
-        self.settings, problems = None, {}
+        self.settings = None
+        problems = {}
         try:
             self.settings = self._check(self.form.values, self.location)
         except InputError as error:

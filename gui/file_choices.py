@@ -13,7 +13,9 @@ from formats.table import ReadOptions
 from hil.setup.rig import Rig
 from physics.errors import InputError, Setting
 
-_FROM_FILE, _FREE, _FORCED = "from the file", "free decay", "forced by the table"
+_FROM_FILE = "from the file"
+_FREE = "free decay"
+_FORCED = "forced by the table"
 _COMBOS = {
     "motion": ("Motion", [_FREE, _FORCED]),
     "column": ("Column", [_FROM_FILE]),
@@ -47,7 +49,8 @@ class FileChoices(QWidget):
     def __init__(self) -> None:
         super().__init__(visible=False)
         self.fields: dict[str, Any] = {}
-        self._area_ratio, self._is_new = 1.0, True
+        self._area_ratio = 1.0
+        self._is_new = True
         self._rows = QFormLayout(self, verticalSpacing=3)
         self._rows.setContentsMargins(0, 0, 0, 0)
         for name, (title, items) in _COMBOS.items():

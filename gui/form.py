@@ -85,10 +85,13 @@ class Form(QWidget):
 
     def __init__(self, section: type[Section], values: Values) -> None:
         super().__init__()
-        self._section, self.values, self._show_all = section, values, False
+        self._section = section
+        self.values = values
+        self._show_all = False
         self.fields: dict[str, Any] = {}
         self.errors: dict[str, QLabel] = {}
-        self._layout, self._body = QVBoxLayout(self), QWidget()
+        self._layout = QVBoxLayout(self)
+        self._body = QWidget()
         self._layout.setContentsMargins(0, 0, 4, 0)
         self._layout.addWidget(self._body)
         self._layout.addStretch()
@@ -99,7 +102,10 @@ class Form(QWidget):
         self.rebuild()
 
     def rebuild(self) -> None:
-        old, self._body, self.fields, self.errors = self._body, QWidget(), {}, {}
+        old = self._body
+        self._body = QWidget()
+        self.fields = {}
+        self.errors = {}
         rows = self._rows(self._body, "")
         rows.setContentsMargins(0, 0, 0, 0)
         self._add_keys(rows, self._section, lambda: self.values, self.values, "")
@@ -178,9 +184,11 @@ class Form(QWidget):
 
     def _group(self, key: Key, parent: Callable[[], Values], now: Any, path: str) -> QGroupBox:
         assert key.variants is not None
-        chooser, sections = key.variants.key, key.variants.sections
+        chooser = key.variants.key
+        sections = key.variants.sections
         self.fields[path] = group = QGroupBox(label(key.name))
-        rows, present = self._rows(group, path), isinstance(now, dict)
+        rows = self._rows(group, path)
+        present = isinstance(now, dict)
 
         def table() -> Values:
             return parent().setdefault(key.name, {})

@@ -57,9 +57,11 @@ class Jobs:
 
         def run() -> None:
             try:
-                report, outcome = done, work()
+                report = done
+                outcome = work()
             except Exception as error:
-                report, outcome = failed, error
+                report = failed
+                outcome = error
             self.post(lambda: finish(report, outcome))
 
         def begin() -> None:

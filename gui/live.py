@@ -11,7 +11,9 @@ from gui.widgets import add_plot
 from hil.setup.plan import Plan
 from physics.quantities import Array
 
-_KEPT_S, _KEPT_RATE_HZ, _SHOWN_S = 60.0, 250.0, 15.0
+_KEPT_S = 60.0
+_KEPT_RATE_HZ = 250.0
+_SHOWN_S = 15.0
 
 
 class Recent:
@@ -19,9 +21,11 @@ class Recent:
 
     def __init__(self, plan: Plan) -> None:
         self._places = {name: place for place, name in enumerate(plan.channels())}
-        self._stride, self._skip = math.ceil(plan.rig.loop.rate_hz / _KEPT_RATE_HZ), 0
+        self._stride = math.ceil(plan.rig.loop.rate_hz / _KEPT_RATE_HZ)
+        self._skip = 0
         self._kept = int(_KEPT_S * _KEPT_RATE_HZ)
-        self._columns, self._end = np.zeros((len(self._places), 2 * self._kept)), 0
+        self._columns = np.zeros((len(self._places), 2 * self._kept))
+        self._end = 0
 
     def __len__(self) -> int:
         return min(self._end, self._kept)
@@ -51,7 +55,8 @@ class LivePlots(pg.GraphicsLayoutWidget):
     def __init__(self) -> None:
         super().__init__()
         table = add_plot(self, "Table (mm)")
-        level, loss = add_plot(self, "Level (mm)", linked_to=table), add_plot(self, "Head loss δ", linked_to=table)
+        level = add_plot(self, "Level (mm)", linked_to=table)
+        loss = add_plot(self, "Head loss δ", linked_to=table)
         valve = add_plot(self, "Blocking λ", "Time (s)", table)
         self.plots = table, level, loss, valve
         loss.setLogMode(y=True)
@@ -82,7 +87,8 @@ class LivePlots(pg.GraphicsLayoutWidget):
         self.scene().sigMouseMoved.connect(self._point)
 
     def prepare(self, plan: Plan) -> None:
-        rig, (_, level, loss, _) = plan.rig, self.plots
+        rig = plan.rig
+        (_, level, loss, _) = self.plots
         for line, sign in zip(self._limits, (1, -1), strict=True):
             line.setValue(1000 * sign * rig.limits.level_m)
         level.setYRange(-1000 * rig.limits.level_m, 1000 * rig.limits.level_m, padding=0.12)

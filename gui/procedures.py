@@ -26,7 +26,9 @@ _CORRECTIONS = 2
 class Procedures(QPushButton):
     def __init__(self, bench: Bench, queue: QListWidget, is_fast: Callable[[], bool]) -> None:
         super().__init__("Series")
-        self._bench, self._queue, self._is_fast = bench, queue, is_fast
+        self._bench = bench
+        self._queue = queue
+        self._is_fast = is_fast
         self.is_adjustable = False
         """Only a single test may be changed as it runs: a series depends on its plan."""
         self.setMenu(menu := QMenu(self))
@@ -42,7 +44,9 @@ class Procedures(QPushButton):
         self.is_adjustable = self.is_adjustable and bool(self._bench.operator)
 
     def run_one(self, plan: Plan) -> None:
-        bench, fast, folder = self._bench, self._is_fast(), self._bench.folder
+        bench = self._bench
+        fast = self._is_fast()
+        folder = self._bench.folder
 
         def work(operator: Operator) -> tuple[RunResult, dict[str, float] | None]:
             result = completed(run_plan(plan, folder, operator, fast=fast))
@@ -69,8 +73,11 @@ class Procedures(QPushButton):
     def _series(
         self, what: str, work: Callable[[Rig, Test, Path, Operator, bool], Any], done: Callable[[Any], object]
     ) -> None:
-        bench, fast = self._bench, self._is_fast()
-        rig, test, folder = bench.rig, bench.test, bench.folder
+        bench = self._bench
+        fast = self._is_fast()
+        rig = bench.rig
+        test = bench.test
+        folder = bench.folder
         if rig and test and bench.permit(rig, what, Plan(rig, test).own_code()):
             bench.operate(rig, lambda operator: work(rig, test, folder, operator, fast), done)
 
@@ -94,7 +101,8 @@ class Procedures(QPushButton):
         open_outside(outcome[1])
 
     def run_campaign(self, path: Path | None) -> None:
-        rig, folder = self._bench.rig, self._bench.folder
+        rig = self._bench.rig
+        folder = self._bench.folder
 
         def prepare() -> tuple[list[campaign.Entry], float]:
             assert rig and path
@@ -105,7 +113,8 @@ class Procedures(QPushButton):
             self._bench.in_background("campaign", prepare, lambda found: self._start_campaign(rig, folder, *found))
 
     def _start_campaign(self, rig: Rig, folder: Path, entries: list[campaign.Entry], seconds: float) -> None:
-        bench, fast = self._bench, self._is_fast()
+        bench = self._bench
+        fast = self._is_fast()
 
         def show(current: int = -1) -> None:
             self._queue.clear()

@@ -18,7 +18,8 @@ from physics.quantities import Array
 from physics.signals import extremes
 from reports.run import EXPORT_FORMATS, export_run, run_page
 
-_POINTS, _MOST_OVERLAID = 2500, 6
+_POINTS = 2500
+_MOST_OVERLAID = 6
 
 
 class LongTrace:
@@ -58,12 +59,15 @@ def _load(paths: list[Path], channel: str) -> list[tuple[Run, LongTrace]]:
 class ReviewView(QWidget):
     def __init__(self, bench: Bench, calibrate: Callable[[Path], None]) -> None:
         super().__init__()
-        self._bench, self._runs = bench, list[Run]()
+        self._bench = bench
+        self._runs = list[Run]()
         self.traces: list[tuple[Any, LongTrace]] = []
-        self.folder_name, self.table = text(role="hint"), Records()
+        self.folder_name = text(role="hint")
+        self.table = Records()
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.table.itemSelectionChanged.connect(self._selected)
-        self.channel, self.kind = QComboBox(minimumContentsLength=18), QComboBox()
+        self.channel = QComboBox(minimumContentsLength=18)
+        self.kind = QComboBox()
         self.channel.activated.connect(self._overlay)
         self.kind.addItems(EXPORT_FORMATS)
         self.export_button = button("Export as", self._export)
@@ -130,7 +134,8 @@ class ReviewView(QWidget):
         return [self._runs[index.row()] for index in self.table.selectionModel().selectedRows()]
 
     def _selected(self) -> None:
-        chosen, current = self._chosen(), self.channel.currentText() or "level"
+        chosen = self._chosen()
+        current = self.channel.currentText() or "level"
         for widget in (self.export_button, self.report_button, self.fit_button):
             widget.setEnabled(bool(chosen))
         self.channel.clear()
@@ -139,7 +144,8 @@ class ReviewView(QWidget):
         self._overlay()
 
     def _overlay(self) -> None:
-        paths, channel = [run.path for run in self._chosen()[:_MOST_OVERLAID]], self.channel.currentText()
+        paths = [run.path for run in self._chosen()[:_MOST_OVERLAID]]
+        channel = self.channel.currentText()
 
         def show(loaded: list[tuple[Run, LongTrace]]) -> None:
             self.plot.clear()
@@ -160,7 +166,8 @@ class ReviewView(QWidget):
             curve.setData(*trace.between(*self.plot.viewRange()[0]))
 
     def _export(self) -> None:
-        paths, kind = [run.path for run in self._chosen()], self.kind.currentText()
+        paths = [run.path for run in self._chosen()]
+        kind = self.kind.currentText()
         self._bench.tell("Exporting…")
         self._bench.in_background(
             "export",

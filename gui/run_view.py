@@ -26,11 +26,15 @@ _FRAMES_PER_READOUT = 12
 class RunView(QWidget):
     def __init__(self, bench: Bench) -> None:
         super().__init__()
-        self._bench, self._fresh, self._frames = bench, False, 0
+        self._bench = bench
+        self._fresh = False
+        self._frames = 0
         self._plan: Plan | None = None
         self._run_file: Path | None = None
         self.recent: Recent | None = None
-        self.plots, self.tube, self.adjust = LivePlots(), Tube(), Adjust(bench)
+        self.plots = LivePlots()
+        self.tube = Tube()
+        self.adjust = Adjust(bench)
         self.pause = QPushButton("Pause and zoom")
         self.pause.setCheckable(True)
         self.pause.toggled.connect(self._draw)
@@ -73,7 +77,8 @@ class RunView(QWidget):
             self._show_plan(Plan(bench.rig, bench.test))
 
     def _show_plan(self, plan: Plan) -> None:
-        self._plan, self.tube.rig = plan, plan.rig
+        self._plan = plan
+        self.tube.rig = plan.rig
         self.adjust.show_plan(plan)
         self.tube.update()
         hz = band_hz(plan)
@@ -91,7 +96,8 @@ class RunView(QWidget):
 
     def _take(self, update: Update) -> None:
         if update.run_file != self._run_file or self.recent is None:
-            self._run_file, self.recent = update.run_file, Recent(update.plan)
+            self._run_file = update.run_file
+            self.recent = Recent(update.plan)
             self.pause.setChecked(False)
             self.points.clear()
             self._sway.clear()
@@ -116,7 +122,8 @@ class RunView(QWidget):
 
     def frame(self) -> None:
         if self._fresh and self.recent and self._plan and self.isVisible():
-            self._fresh, self._frames = False, self._frames + 1
+            self._fresh = False
+            self._frames = self._frames + 1
             self.tube.show_state(
                 *(float(self.recent[name][-1]) for name in ("table_position", "level", "valve_position"))
             )
@@ -132,7 +139,8 @@ class RunView(QWidget):
     def _read_out(self, recent: Recent, plan: Plan) -> None:
         damper = plan.rig.model()
         part = recent.since(4 * damper.period_s)
-        time, damping = recent["time"][part], None
+        time = recent["time"][part]
+        damping = None
         if len(time) > 20 and plan.rig.frame is None:
             damping = measured_damping(
                 damper, float(np.median(np.diff(time))), recent["table_position"][part], recent["level"][part]

@@ -40,10 +40,13 @@ def _preview(rig: Rig, test: Test) -> tuple[Forecast, InputError | None]:
 class SetupView(QWidget):
     def __init__(self, bench: Bench) -> None:
         super().__init__()
-        self._bench, self._zeros = bench, dict[str, float]()
+        self._bench = bench
+        self._zeros = dict[str, float]()
         self.rig = Editor(bench, "rig", Rig, rig_from, ["rig", "rig-frame", "rig-hardware"])
         self.test = Editor(bench, "test", Test, _test_from, ["test", "decay", "stepped", "earthquake", "hybrid"])
-        self.frequency, self.level, self.verdict = text(role="figure"), text(role="figure"), text()
+        self.frequency = text(role="figure")
+        self.level = text(role="figure")
+        self.verdict = text()
         view = pg.GraphicsLayoutWidget()
         table = add_plot(view, "Table (mm)")
         self._plots = table, add_plot(view, "Level (mm)", "Time (s)", table)
@@ -72,21 +75,22 @@ class SetupView(QWidget):
             widget.setEnabled(bool(self._bench.rig) and not self._bench.operator)
 
     def _edited(self) -> None:
-        bench, rig, test = self._bench, self.rig.settings, self.test.settings
+        bench = self._bench
+        rig = self.rig.settings
+        test = self.test.settings
         if rig != bench.rig:
             self._zeros = {}
             listed = rig.devices().items() if rig else ()
             self.devices.show_records(
                 [{"device": role, "driver": d.driver, "state": "not read yet"} for role, d in listed]
             )
-        bench.rig, bench.test = rig, test
+        bench.rig = rig
+        bench.test = test
         bench.changed.emit()
         self.frequency.setText("")
         if rig:
-            omega, basis = (
-                rig.model().natural_frequency_rad_s,
-                "calibrated" if rig.calibrated.natural_frequency_rad_s else "theory",
-            )
+            omega = rig.model().natural_frequency_rad_s
+            basis = "calibrated" if rig.calibrated.natural_frequency_rad_s else "theory"
             self.frequency.setText(f"Natural frequency {omega:.4f} rad/s = {omega / math.tau:.4f} Hz ({basis})")
         if rig and test:
             bench.jobs.start(
@@ -114,7 +118,8 @@ class SetupView(QWidget):
         self.verdict.setText(refusal if isinstance(error, SettingsError) else explain(error) if error else otherwise)
 
     def _show(self, expected: Forecast, error: InputError | None) -> None:
-        peaks, limits = expected.peaks, expected.limits
+        peaks = expected.peaks
+        limits = expected.limits
         self.level.setText(
             f"Predicted level {1000 * peaks['level_m']:.0f} mm, of {1000 * limits['level_m']:.0f} mm allowed"
         )

@@ -7,7 +7,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication, QWidget
 
-BLUE, ORANGE, GREEN, PINK, YELLOW, GREY = "#2f8fd0", "#e06c1a", "#12a37a", "#CC79A7", "#d99a00", "#8b929a"
+BLUE = "#2f8fd0"
+ORANGE = "#e06c1a"
+GREEN = "#12a37a"
+PINK = "#CC79A7"
+YELLOW = "#d99a00"
+GREY = "#8b929a"
 TRACES = (BLUE, ORANGE, GREEN, PINK, YELLOW, GREY)
 _LIGHT = {
     "Window": "#f3f5f7",

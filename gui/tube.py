@@ -20,15 +20,22 @@ class Tube(QWidget):
 
     def show_state(self, table_m: float, level_m: float, blocking_ratio: float) -> None:
         if math.isfinite(table_m + level_m + blocking_ratio):
-            self.table_m, self.level_m, self.blocking_ratio = table_m, level_m, blocking_ratio
+            self.table_m = table_m
+            self.level_m = level_m
+            self.blocking_ratio = blocking_ratio
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if self.rig is None:
             return
-        tube, limits, painter = self.rig.damper, self.rig.limits, QPainter(self)
-        half, filled, angle = tube.horizontal_length_m / 2, tube.vertical_length_m, math.radians(tube.leg_angle_deg)
-        leg, bore = filled + 1.1 * limits.level_m, 0.13 * tube.horizontal_length_m
+        tube = self.rig.damper
+        limits = self.rig.limits
+        painter = QPainter(self)
+        half = tube.horizontal_length_m / 2
+        filled = tube.vertical_length_m
+        angle = math.radians(tube.leg_angle_deg)
+        leg = filled + 1.1 * limits.level_m
+        bore = 0.13 * tube.horizontal_length_m
         reach = half + leg * math.cos(angle) + bore + min(limits.table_stroke_m, half)
         scale = min(self.width() / (2 * reach), (self.height() - 6) / (leg * math.sin(angle) + 1.6 * bore))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)

@@ -49,20 +49,24 @@ class Window(QWidget):
     def __init__(self, settings: QSettings, rig: Path | None = None, test: Path | None = None) -> None:
         QApplication.setStyle("Fusion")
         super().__init__(windowTitle="tlcd-lab")
-        self.bench, self._closing = Bench(self, settings), False
+        self.bench = Bench(self, settings)
+        self._closing = False
         self.banner = text(_WELCOME, "news")
         self.banner.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner.setMaximumHeight(66)
         self.bench.told.connect(self._tell)
-        self.setup, self.run = SetupView(self.bench), RunView(self.bench)
+        self.setup = SetupView(self.bench)
+        self.run = RunView(self.bench)
         for editor, path in ((self.setup.rig, rig), (self.setup.test, test)):
             if path:
                 editor.open(path)
         self.calibrate = CalibrateView(
             self.bench, self.setup.rig, lambda run: self.tabs.setCurrentWidget(self.run if run else self.calibrate)
         )
-        self.review, self.design = ReviewView(self.bench, self._calibrate_from), DesignView(self.bench)
-        self.bar, self.tabs = ControlBar(self.bench, self._start), QTabWidget()
+        self.review = ReviewView(self.bench, self._calibrate_from)
+        self.design = DesignView(self.bench)
+        self.bar = ControlBar(self.bench, self._start)
+        self.tabs = QTabWidget()
         for name, view in (
             ("Set up", self.setup),
             ("Run", self.run),

@@ -21,7 +21,8 @@ def _amplitude(stiffness: Phasors, loss: Array, force: Array) -> Array:
     This is the quartic b²Y⁴ + 2b Im(Z) Y³ + |Z|²Y² − F² = 0 (Farshidianfar and Oliazadeh, Eq. 13). Without viscous
     damping it is Wu's Eq. 12, which bounds the root from above, so Newton's method descends to it.
     """
-    square, cubic = np.abs(stiffness) ** 2, 2 * loss * stiffness.imag
+    square = np.abs(stiffness) ** 2
+    cubic = 2 * loss * stiffness.imag
     y = np.sqrt(2 * force**2 / np.maximum(square + np.sqrt(square**2 + 4 * loss**2 * force**2), 1e-300))
     for _ in range(8):
         slope = 4 * loss**2 * y**3 + 3 * cubic * y**2 + 2 * square * y
@@ -31,7 +32,8 @@ def _amplitude(stiffness: Phasors, loss: Array, force: Array) -> Array:
 
 def steady_level(absorber: Absorber, frequency_rad_s: Array, table_amplitude_m: float | Array) -> Phasors:
     """The level's complex amplitude on a table that moves as D sin ωt. Its angle is the phase against the table."""
-    omega, natural = np.asarray(frequency_rad_s, dtype=float), absorber.natural_frequency_rad_s
+    omega = np.asarray(frequency_rad_s, dtype=float)
+    natural = absorber.natural_frequency_rad_s
     stiffness = natural**2 - omega**2 + 2j * absorber.viscous_damping_ratio * natural * omega
     loss = _LINEARISED * absorber.quadratic_damping_per_m * omega**2
     force = absorber.coupling * table_amplitude_m * omega**2

@@ -24,14 +24,16 @@ def _accelerate(
     gains: Array, liquids: Array, work: Array, at: int, to: int, ground: float, force: float, vertical: float
 ) -> None:
     """Accelerations into work[to:] from the displacements and velocities in work[at:]."""
-    size, count = gains.shape[0], liquids.shape[0]
+    size = gains.shape[0]
+    count = liquids.shape[0]
     for i in range(size):
         total = gains[i, 2 * size] * ground + gains[i, 2 * size + 1] * force
         for k in range(2 * size):
             total += gains[i, k] * work[at + k]
         work[to + i] = total
     for j in range(count):
-        level, speed = work[at + size - count + j], work[at + 2 * size - count + j]
+        level = work[at + size - count + j]
+        speed = work[at + 2 * size - count + j]
         extra = liquids[j, _LOSS] * abs(speed) * speed + liquids[j, _VERTICAL_GAIN] * vertical * level
         if liquids[j, _GAS] > 0:
             part = min(max(level / liquids[j, _GAS_HEIGHT], -_MOST_COMPRESSION), _MOST_COMPRESSION)
@@ -43,7 +45,8 @@ def _accelerate(
 
 @compiled(inline=True)
 def _stiffest_rate(gains: Array, liquids: Array, work: Array, ground_change: float, force_change: float) -> float:
-    size, count = gains.shape[0], liquids.shape[0]
+    size = gains.shape[0]
+    count = liquids.shape[0]
     rate = 0.0
     for j in range(count):
         i = size - count + j
@@ -51,7 +54,8 @@ def _stiffest_rate(gains: Array, liquids: Array, work: Array, ground_change: flo
         push = abs(work[2 * size + i]) + abs(gains[i, 2 * size] * ground_change + gains[i, 2 * size + 1] * force_change)
         rate = max(rate, 2 * loss * abs(work[size + i]) + 2 * math.sqrt(loss * push))
         if liquids[j, _GAS] > 0:
-            height, index = liquids[j, _GAS_HEIGHT], liquids[j, _GAS_INDEX]
+            height = liquids[j, _GAS_HEIGHT]
+            index = liquids[j, _GAS_INDEX]
             room = max(1 - abs(work[i]) / height, 1 - _MOST_COMPRESSION)
             rate = max(rate, 6 * math.sqrt(liquids[j, _GAS] * index / height * room ** -(index + 1)))
     return rate
@@ -69,8 +73,11 @@ def _advance(
 ) -> None:
     """Advance work = (u, u̇, ü, scratch) by dt. ü is right for `start` on entry, and for `end` on return."""
     n = gains.shape[0]
-    trial, sums = 3 * n, 6 * n
-    ground, force, vertical = end[0] - start[0], end[1] - start[1], end[2] - start[2]
+    trial = 3 * n
+    sums = 6 * n
+    ground = end[0] - start[0]
+    force = end[1] - start[1]
+    vertical = end[2] - start[2]
     even = dt / math.ceil(dt / longest)
     done = 0.0
     while done < dt * (1 - 1e-12):
@@ -85,7 +92,8 @@ def _advance(
             part = (done + (h if stage == 2 else 0.5 * h)) / dt
             loads = start[0] + part * ground, start[1] + part * force, start[2] + part * vertical
             _accelerate(gains, liquids, work, trial, trial + 2 * n, loads[0], loads[1], loads[2])
-            weight, reach = (1.0 if stage == 2 else 2.0), (0.5 * h if stage == 0 else h)
+            weight = 1.0 if stage == 2 else 2.0
+            reach = 0.5 * h if stage == 0 else h
             for i in range(2 * n):
                 slope = work[trial + n + i]
                 work[sums + i] += weight * slope
@@ -115,7 +123,8 @@ def _step(
 
 @compiled()
 def _run(gains: Array, liquids: Array, work: Array, dt: float, longest: float, loads: Array, losses: Array) -> Array:
-    n, samples = gains.shape[0], loads.shape[1]
+    n = gains.shape[0]
+    samples = loads.shape[1]
     history = np.empty((3 * n, samples))
     for k in range(samples):
         now = loads[0, k], loads[1, k], loads[2, k]
@@ -166,7 +175,8 @@ class Integrator:
         self._gains = np.ascontiguousarray(np.linalg.solve(system.mass, columns))
         self._liquids = np.array([_liquid_terms(absorber) for absorber in system.absorbers], dtype=float).reshape(-1, 5)
         fastest = float(np.abs(np.linalg.eigvals(system.state_matrix())).max())
-        self._dt, self._longest = float(dt_s), math.tau / (STEPS_PER_PERIOD * fastest)
+        self._dt = float(dt_s)
+        self._longest = math.tau / (STEPS_PER_PERIOD * fastest)
         self._work = np.zeros(8 * size)
         self.state: Any = self._work[: 3 * size].data.cast("B").cast("d")
         self.loss = self._liquids[:, _LOSS]

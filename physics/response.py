@@ -59,7 +59,9 @@ class Response:
 
 def time_history(system: System, loading: Loading, control: Control | None = None) -> Response:
     """The response from rest, at the loading's own samples."""
-    integrator, size, first = Integrator(system, loading.dt_s), system.size, system.first_level
+    integrator = Integrator(system, loading.dt_s)
+    size = system.size
+    first = system.first_level
     if control is None:
         history = integrator.run(loading.rows)
     else:

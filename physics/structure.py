@@ -95,7 +95,8 @@ def from_modes(
     damping_ratio: float | Sequence[float],
 ) -> Structure:
     """Each shape lists the floors from the ground up, at any scale. There may be fewer modes than floors."""
-    masses, columns = np.asarray(mass_kg, dtype=float), np.asarray(shapes, dtype=float).T
+    masses = np.asarray(mass_kg, dtype=float)
+    columns = np.asarray(shapes, dtype=float).T
     modal_mass = masses @ columns**2
     if modal_mass.min() <= 0:
         raise InputError("a mode shape is all zeros")

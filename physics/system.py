@@ -54,8 +54,10 @@ def assemble(structure: Structure | None, absorbers: Sequence[Absorber] = (), fo
         for floor in [force_floor or 1, *(absorber.floor for absorber in absorbers)]:
             if not 1 <= floor <= structure.floors:
                 raise InputError(f"floor {floor} does not exist: the structure has floors 1 to {structure.floors}")
-        mass[:own, :own], damping[:own, :own] = structure.mass, structure.damping
-        stiffness[:own, :own], to_floors[:, :own] = structure.stiffness, structure.to_floors
+        mass[:own, :own] = structure.mass
+        damping[:own, :own] = structure.damping
+        stiffness[:own, :own] = structure.stiffness
+        to_floors[:, :own] = structure.to_floors
         loads[:own, 0] = -structure.ground_load
         loads[:, 1] = to_floors[(force_floor or structure.floors) - 1]
     for row, absorber in enumerate(absorbers, own):

@@ -25,6 +25,7 @@ class ValveMotion:
         error = goal - self.position
         self._moving = abs(error) > (1e-7 if self._moving else self._dead_band)
         if self._moving:
-            move, most = error * self._share, self._most
+            move = error * self._share
+            most = self._most
             self.position += most if move > most else -most if move < -most else move
         return self.position

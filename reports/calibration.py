@@ -116,7 +116,8 @@ def sensor_page(fit: SensorFit) -> Page:
     page = Page("Level sensor calibration")
     page.facts({"scale_m_per_v": fit.scale_per_v, "offset_v": fit.offset_v, "nonlinearity": fit.nonlinearity})
     page.warnings(fit.warnings)
-    line, order = fit.scale_per_v.value * (fit.volts - fit.offset_v), np.argsort(fit.volts)
+    line = fit.scale_per_v.value * (fit.volts - fit.offset_v)
+    order = np.argsort(fit.volts)
     with page.figure("sensor", "Known levels against voltage, and their distance from a straight line.", 2) as (
         top,
         bottom,

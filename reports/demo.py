@@ -56,7 +56,8 @@ def _add_damping(page: Page, rows: list[dict[str, Any]]) -> None:
 
 
 def run_demo(out: Path, operator: Operator, announce: Callable[[str], None]) -> Demo:
-    rig, runs = load_rig(examples.FOLDER / "rig.toml"), list[Run]()
+    rig = load_rig(examples.FOLDER / "rig.toml")
+    runs = list[Run]()
 
     def run(test: Test) -> Run:
         announce(test.name)
@@ -65,7 +66,8 @@ def run_demo(out: Path, operator: Operator, announce: Callable[[str], None]) -> 
 
     decay, stepped = (run(load_test(examples.FOLDER / f"{name}.toml")) for name in ("decay", "stepped"))
     fit = fit_decay([from_run(decay)])
-    resonance_hz, rows = fit.natural_frequency_rad_s.value / math.tau, []
+    resonance_hz = fit.natural_frequency_rad_s.value / math.tau
+    rows = []
     for amplitude in _AMPLITUDES_M:
         row: dict[str, Any] = {"table_amplitude_m": amplitude}
         for name, valve in _VALVES.items():

@@ -78,7 +78,8 @@ def _in_words(setting: Setting) -> str:
 
 class Page:
     def __init__(self, title: str) -> None:
-        self._title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
+        self._title = title
+        self._parts = [f"<h1>{escape(title)}</h1>"]
         self._figures: list[tuple[str, Figure]] = []
 
     def heading(self, text: str) -> None:

@@ -31,7 +31,8 @@ def record_page(motions: list[GroundMotion]) -> Page:
 
 
 def _add_simulation(page: Page, result: Simulation) -> None:
-    summary, time = result.summary(), result.damped.time_s
+    summary = result.summary()
+    time = result.damped.time_s
     keys = [(case, key) for key in ("peak_displacement_m", "peak_acceleration_m_s2") for case in ("bare", "damped")]
     floors = range(len(result.bare.displacement_m), 0, -1)
     page.table(

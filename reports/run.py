@@ -49,7 +49,8 @@ def add_traces(page: Page, run: Run, name: str, caption: str, part: slice = slic
 
 
 def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) -> None:
-    hz, points = band_hz(plan), measured_response(run, plan)
+    hz = band_hz(plan)
+    points = measured_response(run, plan)
     curves = {"theory, by the rig file": theoretical_response(plan, hz)}
     if fit and isinstance(plan.test.valve, definition.Fixed | definition.TargetDamping) and not fit.warnings:
         fitted = plan.rig.model_copy(update={"calibrated": with_fit(plan.rig, fit)})
@@ -72,11 +73,13 @@ def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) ->
 
 
 def _add_replication(page: Page, run: Run) -> None:
-    part, size = active_samples(run), max(round(2 * WAVEFORM_DT_S * run.rate_hz), 1)
+    part = active_samples(run)
+    size = max(round(2 * WAVEFORM_DT_S * run.rate_hz), 1)
     time, target, achieved = (block_means(run[name][part], size) for name in ("time", "table_target", "table_position"))
     if len(time) < 100:
         return
-    dt, periods = size / run.rate_hz, np.geomspace(0.1, 5, 50)
+    dt = size / run.rate_hz
+    periods = np.geomspace(0.1, 5, 50)
     page.heading("Target against achieved")
     with page.figure("replication", "Table displacement, and its error.", 2, height_ratios=[2, 1]) as (both, error):
         trace(both, time, 1000 * target, color=GREY, linewidth=2.6, alpha=0.55, label="target")
@@ -172,7 +175,8 @@ def run_page(run: Run) -> Page:
     if run.samples > 1:
         page.heading("Traces")
         add_traces(page, run, "traces", "The whole run.")
-        middle, span = active_samples(run).stop // 2, int(2 * run.rate_hz / plan.centre_hz)
+        middle = active_samples(run).stop // 2
+        span = int(2 * run.rate_hz / plan.centre_hz)
         if middle > 2 * span and np.ptp(run["valve_command"][middle - span : middle + span]) > 0.01:
             add_traces(
                 page, run, "detail", "Four cycles from the middle of the run.", slice(middle - span, middle + span)

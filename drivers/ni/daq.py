@@ -54,6 +54,7 @@ class Daq(Hub):
         self._playback: Playback | None = None
         self._line_tasks: list[Any] = []
         self._enable: EnableLine | None = None
+        self._enable_is_open = False
         self._has_written = False
         if self._purpose is not Purpose.READ and (line := self._settings.enable_line):
             self._enable = EnableLine(line, self._settings, _now)
@@ -74,6 +75,7 @@ class Daq(Hub):
 
     def add_line(self, key: str, line: str) -> Any:
         """A reader for one digital input."""
+        self._open_enable()
         with opening(f"{key}.line = {line!r}"):
             task = nidaqmx.Task()
             self._line_tasks.append(task)
@@ -82,10 +84,15 @@ class Daq(Hub):
             reader.verify_array_shape = False
             return reader
 
-    def start(self) -> None:
-        if self._enable:
+    def _open_enable(self) -> None:
+        """Before any other task exists, since it may reset the chassis."""
+        if self._enable and not self._enable_is_open:
+            self._enable_is_open = True
             self._enable.open()
             self.warnings += self._enable.warnings
+
+    def start(self) -> None:
+        self._open_enable()
         with opening("NI"):
             if self.inputs.channels:
                 self.inputs.create()

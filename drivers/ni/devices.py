@@ -30,11 +30,14 @@ class _Input(Device):
         self._unit = "g" if analog.iepe_mv_g else "V"
         most = 0.999 * daq.inputs.channels[self._index].most
         low, high = analog.valid_v or (-most, most)
-        self._low, self._high = max(low, -most), min(high, most)
+        self._low = max(low, -most)
+        self._high = min(high, most)
         if analog.curve:
-            first, last = min(analog.curve)[0], max(analog.curve)[0]
+            first = min(analog.curve)[0]
+            last = max(analog.curve)[0]
             reach = _CURVE_MARGIN * (last - first)
-            self._low, self._high = max(self._low, first - reach), min(self._high, last + reach)
+            self._low = max(self._low, first - reach)
+            self._high = min(self._high, last + reach)
 
     def read(self) -> float:
         volts = self._values[self._index]
@@ -50,7 +53,8 @@ class _TwoLegs(Device):
     """Half the difference of two legs, in which evaporation and common drift cancel."""
 
     def __init__(self, rising: Device, falling: Device) -> None:
-        self._rising, self._falling = rising, falling
+        self._rising = rising
+        self._falling = falling
 
     def read(self) -> float:
         return (self._rising.read() - self._falling.read()) / 2
@@ -72,7 +76,8 @@ class _Shaker(_Input):
         self._m_per_v = table.output_m_per_v
         self._centre_v = table.output_offset_v
         reach_v = stroke_m / abs(self._m_per_v)
-        self._lowest_v, self._highest_v = self._centre_v - reach_v, self._centre_v + reach_v
+        self._lowest_v = self._centre_v - reach_v
+        self._highest_v = self._centre_v + reach_v
         self._output = daq.add_output(key, table.output_channel, (self._lowest_v, self._highest_v))
         remedy = f"Lower limits.{key}_stroke_m, or use a level shifter and state its {key}.output_offset_v"
         _require_reach(self._output, (self._lowest_v, self._highest_v), "the stroke", remedy)
@@ -87,7 +92,8 @@ class _Shaker(_Input):
 
 class _Valve(Device):
     def __init__(self, daq: Daq, key: str, valve: NiValve) -> None:
-        self._daq, self._settings = daq, valve
+        self._daq = daq
+        self._settings = valve
         low, high = sorted(self._volts(ratio) for ratio in valve.blocking_range)
         self._output = daq.add_output(key, valve.output_channel, (low, high))
         _require_reach(self._output, (low, high), "the valve", "State its open_v and shut_v, or add an amplifier")

@@ -9,8 +9,15 @@ from drivers.serial.mailbox import Box, Mailbox
 from drivers.serial.port import Conversation
 from drivers.serial.settings import DynamixelValve
 
-PING, READ, WRITE, STATUS = 0x01, 0x02, 0x03, 0x55
-MODE, TORQUE, BUS_WATCHDOG, GOAL, PRESENT = 11, 64, 98, 116, 132
+PING = 0x01
+READ = 0x02
+WRITE = 0x03
+STATUS = 0x55
+MODE = 11
+TORQUE = 64
+BUS_WATCHDOG = 98
+GOAL = 116
+PRESENT = 132
 _HEADER = b"\xff\xff\xfd\x00"
 _POSITION_MODE = 3
 _WATCHDOG_TICKS = 50  # of 20 ms
@@ -65,7 +72,8 @@ class PacketParser:
         self._buffer = b""
 
     def feed(self, data: bytes) -> list[Packet]:
-        buffer, packets = self._buffer + data, []
+        buffer = self._buffer + data
+        packets = []
         while (start := buffer.find(_HEADER)) >= 0 and len(buffer) >= start + 7:
             buffer = buffer[start:]
             length = int.from_bytes(buffer[5:7], "little")
@@ -102,12 +110,14 @@ class Dynamixel(Conversation):
     def _ask(self, instruction: int, parameters: bytes = b"", expected: int = 0, *, alerts: bool = True) -> bytes:
         for _ in range(_ATTEMPTS):
             self.port.write(Packet(self._id, instruction, parameters).encode())
-            parser, deadline = PacketParser(), time.monotonic() + 0.1
+            parser = PacketParser()
+            deadline = time.monotonic() + 0.1
             while time.monotonic() < deadline:
                 for reply in parser.feed(self.receive()):
                     if reply.servo_id != self._id or reply.instruction != STATUS or not reply.parameters:
                         continue  # Some half-duplex adapters echo what was sent.
-                    error, data = reply.parameters[0], reply.parameters[1:]
+                    error = reply.parameters[0]
+                    data = reply.parameters[1:]
                     if error & 0x80 and alerts:
                         raise DeviceFault(
                             "the servo has a hardware alert (overload, heat or voltage), and needs a reboot"

@@ -51,7 +51,8 @@ class OptoNcdt(Conversation):
     def _command(self, text: str) -> bytes:
         """Values keep flowing during a reply, but they never spell its closing prompt."""
         self.port.write(text.encode() + b"\n")
-        reply, deadline = b"", time.monotonic() + 1.0
+        reply = b""
+        deadline = time.monotonic() + 1.0
         while b"->" not in reply:
             if time.monotonic() > deadline:
                 raise DeviceFault(f"the sensor did not answer {text}")

@@ -43,23 +43,30 @@ class Axis:
             expm(np.array([[0, 1], [-(omega**2), -2 * _SERVO_DAMPING_RATIO * omega]]) * dt_s).ravel().tolist()
         )
         self._delay = DelayLine(truth.table_delay_s, dt_s)
-        self._gain, self._dt, self._end_stop = truth.table_gain, dt_s, end_stop_m
-        self._trail_s, self._goal = 2 * _SERVO_DAMPING_RATIO / omega, 0.0
+        self._gain = truth.table_gain
+        self._dt = dt_s
+        self._end_stop = end_stop_m
+        self._trail_s = 2 * _SERVO_DAMPING_RATIO / omega
+        self._goal = 0.0
         self.command = self.position = self.velocity = self.acceleration = 0.0
 
     def step(self) -> float:
         """Advance, and return the mean acceleration over the step."""
         a, b, c, d = self._transition
         # The goal runs straight from one command to the next. The servo trails such a ramp by a fixed time.
-        before, self._goal = self._goal, self._gain * self._delay(self.command)
+        before = self._goal
+        self._goal = self._gain * self._delay(self.command)
         slope = (self._goal - before) / self._dt
-        error, slip = self.position - before + self._trail_s * slope, self.velocity - slope
+        error = self.position - before + self._trail_s * slope
+        slip = self.velocity - slope
         position = self._goal - self._trail_s * slope + a * error + b * slip
         velocity = slope + c * error + d * slip
         if abs(position) > self._end_stop:
-            position, velocity = math.copysign(self._end_stop, position), 0.0
+            position = math.copysign(self._end_stop, position)
+            velocity = 0.0
         self.acceleration = (velocity - self.velocity) / self._dt
-        self.position, self.velocity = position, velocity
+        self.position = position
+        self.velocity = velocity
         return self.acceleration
 
 
@@ -74,7 +81,8 @@ class LevelSensor:
         self._memory = math.exp(-interval / truth.level_noise_time_s) if truth.level_noise_time_s else 0.0
         self._fresh = truth.level_noise_m * math.sqrt(1 - self._memory**2)
         self._error = truth.level_noise_m * next(self._noise)
-        self._offset, self._drift = truth.level_offset_m, truth.level_drift_m_s * interval
+        self._offset = truth.level_offset_m
+        self._drift = truth.level_drift_m_s * interval
         self._resolution = truth.level_resolution_m or 1e-15
         self._due = 1.0
         self._echoes = noise(truth.seed, 6)

@@ -31,7 +31,8 @@ class SimulatedRig(Hub):
         self._truth = truth = hardware.simulation.model_copy(
             update={"seed": hardware.simulation.seed << 32 | noise_seed}
         )
-        valve, dt = hardware.valve, 1 / rate_hz
+        valve = hardware.valve
+        dt = 1 / rate_hz
         frequency = truth.natural_frequency_hz and math.tau * truth.natural_frequency_hz
         self._damper = replace(
             hardware.damper.tube(),
@@ -40,12 +41,14 @@ class SimulatedRig(Hub):
         )
         self._dt = dt
         self._owed_s = 0.0
-        self._hardware, frame = hardware, None
+        self._hardware = hardware
+        frame = None
         if stated := hardware.frame:
             damping = stated.damping_ratio if truth.frame_damping_ratio is None else truth.frame_damping_ratio
             frame = oscillator(stated.mass_kg, math.tau * (truth.frame_frequency_hz or stated.frequency_hz), damping)
         system = assemble(frame, [self._damper.absorber(0.0)])
-        self._size, self._level_at = system.size, system.first_level
+        self._size = system.size
+        self._level_at = system.first_level
         # The system's second load, a force on the frame, is not used here. It becomes a drag on the liquid.
         loads = np.c_[system.loads[:, 0], -np.eye(system.size)[self._level_at]]
         self._liquid = Integrator(replace(system, loads=loads), dt)
@@ -54,7 +57,8 @@ class SimulatedRig(Hub):
         self._loss = 0.0
         self._liquid.prepare()
         self._liquid.state[self._level_at] = truth.initial_level_m
-        self._head_loss, self._loss_factor = orifice_map(truth.head_loss).head_loss, self._damper.loss_factor_per_m
+        self._head_loss = orifice_map(truth.head_loss).head_loss
+        self._loss_factor = self._damper.loss_factor_per_m
         self._table = Axis(truth, dt, truth.table_end_stop_m or 1.1 * hardware.limits.table_stroke_m)
         self._vertical = Axis(truth, dt, math.inf) if hardware.vertical else None
         self._sensor = LevelSensor(truth, dt)
@@ -62,7 +66,8 @@ class SimulatedRig(Hub):
         stroke_time = truth.valve_stroke_time_s or valve.stroke_time_s
         motion = (dt, 0.0, 0.0) if isinstance(valve, Plates) else (stroke_time, lag, truth.valve_dead_band)
         self._valve = ValveMotion(dt, valve.blocking_range, *motion)
-        self._valve_command, self._opening = self._valve.position, math.nan
+        self._valve_command = self._valve.position
+        self._opening = math.nan
 
     def commit(self) -> None:
         motor = self._valve.step(self._valve_command)

@@ -27,7 +27,8 @@ class Change:
 
 
 def law_context(plan: Plan, valve_delay_s: float = 0.0) -> LawContext:
-    rig, hybrid = plan.rig, plan.test.hybrid
+    rig = plan.rig
+    hybrid = plan.test.hybrid
     count = hybrid.count if hybrid else 1.0
     return LawContext(
         rig.model(),

@@ -44,7 +44,8 @@ class Controller:
     def __init__(self, plan: Plan, timing: StationTiming, *, as_version_1: bool = False) -> None:
         rate_hz = timing.rate_hz
         lead = timing.lead_ticks
-        rig, test = plan.rig, plan.test
+        rig = plan.rig
+        test = plan.test
         dt = 1 / rate_hz
         context = law_context(plan, timing.valve_delay_s)
         self.owner = Owner(rig, dt)

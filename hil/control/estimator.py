@@ -27,12 +27,14 @@ class Tracker:
     """The velocity of a cleanly measured position, such as the table's."""
 
     def __init__(self, dt_s: float) -> None:
-        self._dt, self._gains = dt_s, _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
+        self._dt = dt_s
+        self._gains = _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
         self._position: float | None = None
         self.velocity = self._acceleration = 0.0
 
     def __call__(self, measured: float) -> float:
-        dt, (first, second, third) = self._dt, self._gains
+        dt = self._dt
+        (first, second, third) = self._gains
         last = measured if self._position is None else self._position
         predicted = last + dt * (self.velocity + 0.5 * dt * self._acceleration)
         error = measured - predicted
@@ -49,11 +51,13 @@ class TrackedAlike:
     """
 
     def __init__(self, dt_s: float) -> None:
-        self._dt, self._gains = dt_s, _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
+        self._dt = dt_s
+        self._gains = _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
         self._ahead = self._faster = self._force = 0.0
 
     def __call__(self, measured: float) -> float:
-        dt, (first, second, third) = self._dt, self._gains
+        dt = self._dt
+        (first, second, third) = self._gains
         ahead = self._ahead + dt * (self._faster + 0.5 * dt * (self._force - measured))
         filtered = self._force - second * ahead / dt
         self._ahead = (1 - first) * ahead
@@ -72,8 +76,11 @@ class LiquidObserver:
 
     def __init__(self, damper: Damper, dt_s: float, sensor_delay_s: float) -> None:
         self._omega = omega = damper.natural_frequency_rad_s
-        self._stiffness, self._viscous = omega**2, 2 * damper.viscous_damping_ratio * omega
-        self._coupling, self._dt, self._delay = damper.coupling, dt_s, sensor_delay_s
+        self._stiffness = omega**2
+        self._viscous = 2 * damper.viscous_damping_ratio * omega
+        self._coupling = damper.coupling
+        self._dt = dt_s
+        self._delay = sensor_delay_s
         bandwidth = min(_OBSERVER_BANDWIDTH * omega, 1 / max(sensor_delay_s, 1e-9))
         self._gains = _gains(bandwidth, dt_s)
         self.level = self.velocity = self._flow = self._unexplained = 0.0
@@ -81,7 +88,9 @@ class LiquidObserver:
         """ÿ + κẍ over the coming tick."""
 
     def update(self, measured_level: float, support_velocity: float, quadratic_damping: float) -> None:
-        dt, (first, second, third), before = self._dt, self._gains, self.velocity
+        dt = self._dt
+        (first, second, third) = self._gains
+        before = self.velocity
         spring = self._unexplained - self._stiffness * (self.level + 0.5 * dt * before)
         pushed = self._flow + dt * spring - self._coupling * support_velocity
         velocity = pushed / (1 + dt * (self._viscous + quadratic_damping * abs(before)))
@@ -103,7 +112,9 @@ class LiquidObserver:
 
     def coast(self, lost_s: float) -> None:
         """Let the liquid swing freely through time in which no tick ran, as runs of format version 1 did."""
-        cosine, sine, before = math.cos(self._omega * lost_s), math.sin(self._omega * lost_s), self.velocity
+        cosine = math.cos(self._omega * lost_s)
+        sine = math.sin(self._omega * lost_s)
+        before = self.velocity
         self.velocity = before * cosine - self._omega * self.level * sine
         self.level = self.level * cosine + before / self._omega * sine
         self._flow += self.velocity - before
@@ -179,7 +190,8 @@ class VelocityEnvelope:
     """The velocity amplitude √(ẏ² + ω²y²), with ω² measured as mean ẏ² over mean y², so that it holds off resonance."""
 
     def __init__(self, damper: Damper, dt_s: float) -> None:
-        self._slow, self._quick = dt_s / damper.period_s, 1 - math.exp(-12 * dt_s / damper.period_s)
+        self._slow = dt_s / damper.period_s
+        self._quick = 1 - math.exp(-12 * dt_s / damper.period_s)
         self._natural = damper.natural_frequency_rad_s**2
         self._rough = self._smooth = 0j
         self._rough_mean = self._mean = self.amplitude = 0.0

@@ -30,7 +30,8 @@ class Glide:
         if not self._moves:
             return self.goal
         if all(time_s >= start + duration for _, start, duration in self._moves):
-            self._settled, self._moves = self.goal, []
+            self._settled = self.goal
+            self._moves = []
         return self._settled + sum(size * smooth_step((time_s - start) / span) for size, start, span in self._moves)
 
 
@@ -56,8 +57,11 @@ class SineProgram(Program):
     def __init__(
         self, amplitude: float, frequency_hz: float, ramp_cycles: float, duration_s: float, dt_s: float
     ) -> None:
-        self.amplitude, self.frequency = Glide(amplitude), Glide(frequency_hz)
-        self.duration_s, self.phase, self._dt = duration_s, 0.0, dt_s
+        self.amplitude = Glide(amplitude)
+        self.frequency = Glide(frequency_hz)
+        self.duration_s = duration_s
+        self.phase = 0.0
+        self._dt = dt_s
         self._rise_s = self._fall_s = min(ramp_cycles / frequency_hz, duration_s / 3)
         self._rest_at_s = duration_s
 
@@ -84,7 +88,8 @@ class FreeDecayProgram(SineProgram):
     def __init__(self, settings: definition.FreeDecay, frequency_hz: float, dt_s: float) -> None:
         drive_s = settings.drive_s or min(12 / frequency_hz, settings.duration_s / 3)
         super().__init__(settings.amplitude, frequency_hz, settings.ramp_cycles, drive_s, dt_s)
-        self.duration_s, self._fall_s = settings.duration_s, min(1 / frequency_hz, drive_s / 2)
+        self.duration_s = settings.duration_s
+        self._fall_s = min(1 / frequency_hz, drive_s / 2)
 
 
 class SweepProgram(SineProgram):
@@ -93,7 +98,8 @@ class SweepProgram(SineProgram):
     def __init__(self, settings: definition.Sweep, centre_hz: float, dt_s: float) -> None:
         start, stop = settings.band_hz(centre_hz)
         super().__init__(settings.amplitude, start, settings.ramp_cycles, settings.duration_s, dt_s)
-        self._start_hz, self._rate = start, math.log(stop / start) / settings.duration_s
+        self._start_hz = start
+        self._rate = math.log(stop / start) / settings.duration_s
 
     def _frequency_hz(self, time_s: float) -> float:
         return self._start_hz * math.exp(self._rate * time_s)
@@ -109,14 +115,20 @@ class SteppedSineProgram(SineProgram):
     def __init__(self, settings: definition.SteppedSine, centre_hz: float, dt_s: float, events: list[Event]) -> None:
         self._steps_hz = settings.steps_hz(centre_hz)
         super().__init__(settings.amplitude, self._steps_hz[0], settings.ramp_cycles, math.inf, dt_s)
-        self._settings, self._events, self._index = settings, events, 0
-        self._began_s, self._measure_from_s = 0.0, self._rise_s
+        self._settings = settings
+        self._events = events
+        self._index = 0
+        self._began_s = 0.0
+        self._measure_from_s = self._rise_s
         self._cycles: deque[tuple[complex, complex, float]] = deque(maxlen=_STEADY_CYCLES)
         self._cycle = -1
         self._clear()
 
     def _clear(self) -> None:
-        self._count, self._turns, self._response, self._reference = 0, 0j, 0j, 0j
+        self._count = 0
+        self._turns = 0j
+        self._response = 0j
+        self._reference = 0j
         self._sum = self._squares = self._reference_sum = 0.0
 
     def step(self, time_s: float, response: float, reference: float) -> float:
@@ -137,7 +149,8 @@ class SteppedSineProgram(SineProgram):
         return super().step(time_s, response, reference)
 
     def _end_cycle(self, time_s: float) -> None:
-        count, scale = self._count, 2 * self.frequency.goal * self._dt
+        count = self._count
+        scale = 2 * self.frequency.goal * self._dt
         response = scale * (self._response - self._sum / count * self._turns)
         reference = scale * (self._reference - self._reference_sum / count * self._turns)
         scatter = max(self._squares / count - (self._sum / count) ** 2 - abs(response) ** 2 / 2, 0.0)
@@ -158,7 +171,8 @@ class SteppedSineProgram(SineProgram):
         else:
             span = 2 / min(self.frequency.goal, self._steps_hz[self._index])
             self.frequency.move(self._steps_hz[self._index], time_s, span)
-            self._began_s, self._measure_from_s = time_s, time_s + span
+            self._began_s = time_s
+            self._measure_from_s = time_s + span
 
     def progress(self, time_s: float) -> float:
         within = 1 - math.exp(-(time_s - self._began_s) * self.frequency.goal / 12)

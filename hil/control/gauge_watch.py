@@ -50,7 +50,8 @@ def _spread(values: Sequence[float]) -> float:
 
 def _table_moves_liquid(plan: Plan) -> bool:
     """Not where one of them is simulated and the other real, nor where a valve is shut to lock the liquid."""
-    rig, law = plan.rig, plan.test.valve
+    rig = plan.rig
+    law = plan.test.valve
     locked = isinstance(law, Fixed) and not law.schedule and law.blocking_ratio >= _MAY_SEAL
     return rig.table.is_physical == rig.level.is_physical and not locked
 

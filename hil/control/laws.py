@@ -69,7 +69,8 @@ def _target_damping(context: LawContext, settings: definition.TargetDamping) -> 
     # A valve that lags would act partly as a spring, so it is given the velocity that it will meet on arrival.
     omega = damper.natural_frequency_rad_s
     lead = min(omega * context.valve_lag_s, math.pi / 4)
-    now, ahead = math.cos(lead), omega * math.sin(lead)
+    now = math.cos(lead)
+    ahead = omega * math.sin(lead)
     return lambda state: gain / (abs(now * state.velocity_m_s - ahead * state.level_m) + _STILL_M_S)
 
 
@@ -94,7 +95,8 @@ def lqr_gains(context: LawContext, effort_weight: float) -> list[float]:
     """
     from scipy.linalg import block_diag, solve_continuous_are
 
-    structure, damper = context.structure, context.damper
+    structure = context.structure
+    damper = context.damper
     assert structure is not None
     absorber = damper.absorber(0.0, context.count, context.floor)
     system = assemble(structure, [replace(absorber, viscous_damping_ratio=max(damper.viscous_damping_ratio, 1e-3))])
@@ -109,7 +111,9 @@ def _clipped_lqr(context: LawContext, settings: definition.Lqr) -> Law:
     """The head loss that gives the regulator's drag. An orifice can only resist the flow, so otherwise it opens."""
     gains = lqr_gains(context, settings.effort_weight)
     half = len(gains) // 2
-    on_structure, on_level, on_velocity = gains[: half - 1] + gains[half:-1], gains[half - 1], gains[-1]
+    on_structure = gains[: half - 1] + gains[half:-1]
+    on_level = gains[half - 1]
+    on_velocity = gains[-1]
     factor = context.damper.loss_factor_per_m
 
     def law(state: LawState) -> float:

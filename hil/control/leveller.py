@@ -5,18 +5,25 @@ import math
 from hil.control.excitation import Glide
 from hil.control.faults import FaultKind, Tripped
 
-_FIRST_GAIN, _MOST_GAIN, _MOST_GROWTH = 0.2, 5.0, 1.6
+_FIRST_GAIN = 0.2
+_MOST_GAIN = 5.0
+_MOST_GROWTH = 1.6
 
 
 class Leveller:
     """Starts low, and after each cycle moves the drive's gain towards the one that gives the wanted amplitude."""
 
     def __init__(self, dt_s: float) -> None:
-        self._gain, self._dt, self._last = Glide(_FIRST_GAIN), dt_s, 0.0
+        self._gain = Glide(_FIRST_GAIN)
+        self._dt = dt_s
+        self._last = 0.0
         self._clear()
 
     def _clear(self) -> None:
-        self._count, self._drive_squares, self._sum, self._squares = 0, 0.0, 0.0, 0.0
+        self._count = 0
+        self._drive_squares = 0.0
+        self._sum = 0.0
+        self._squares = 0.0
 
     def __call__(self, time_s: float, target: float, measured: float) -> float:
         drive = self._gain.at(time_s) * target
@@ -31,7 +38,8 @@ class Leveller:
         return drive
 
     def _adjust(self, time_s: float) -> None:
-        count, gain = self._count, self._gain.goal
+        count = self._count
+        gain = self._gain.goal
         driven = math.sqrt(self._drive_squares / count)
         moved = math.sqrt(max(self._squares / count - (self._sum / count) ** 2, 1e-24))
         needed = driven / moved

@@ -23,16 +23,21 @@ class Limiter:
         self.velocity = 0.0
 
     def __call__(self, wanted: float) -> float:
-        dt, position, most = self.dt, self.position, self.most_acceleration
+        dt = self.dt
+        position = self.position
+        most = self.most_acceleration
         if not -1e6 < wanted < 1e6:
-            asked, self._wanted = 0.0, position
+            asked = 0.0
+            self._wanted = position
         else:
-            asked, behind = (wanted - self._wanted) / dt, self._wanted - position
+            asked = (wanted - self._wanted) / dt
+            behind = self._wanted - position
             if behind:  # Close the gap no faster than half the acceleration can undo, so as not to overshoot.
                 asked += math.copysign(min(abs(behind) / dt, math.sqrt(most * abs(behind))), behind)
             self._wanted = wanted
         change = most * dt
-        slowest, fastest = self.velocity - change, self.velocity + change
+        slowest = self.velocity - change
+        fastest = self.velocity + change
         velocity = slowest if asked < slowest else fastest if asked > fastest else asked
         if abs(velocity) > self.most_velocity:
             velocity = math.copysign(self.most_velocity, velocity)
@@ -58,7 +63,8 @@ class Limiter:
 def braking(limiter: Limiter, *, hard: bool = False) -> Iterator[float]:
     """Commands that stop within 0.3 s, or sooner where the stroke demands it. `hard` uses all the acceleration."""
     dt = limiter.dt
-    position, velocity = limiter.position, limiter.velocity
+    position = limiter.position
+    velocity = limiter.velocity
     if hard:
         limiter.give_up_gap()
     room = max(limiter.stroke - math.copysign(1, velocity) * position, 1e-12)

@@ -37,7 +37,8 @@ class Owner:
 
     @property
     def outputs(self) -> Outputs:
-        table, vertical = self._table, self._vertical
+        table = self._table
+        vertical = self._vertical
         return tuple.__new__(Outputs, (table and table.command, self.valve, vertical and vertical.command))
 
     @property

@@ -12,7 +12,9 @@ _LEAK = 0.02
 
 class Support:
     def __init__(self, rig: Rig, dt_s: float) -> None:
-        self._table, self._frame, self._dt = Tracker(dt_s), Tracker(dt_s), dt_s
+        self._table = Tracker(dt_s)
+        self._frame = Tracker(dt_s)
+        self._dt = dt_s
         self._has_frame = rig.frame is not None
         self._integrates = rig.frame is not None and rig.frame.measures == "acceleration"
         self._kept = 1 - _LEAK * math.tau * rig.frame.frequency_hz * dt_s if rig.frame else 1.0
@@ -29,5 +31,6 @@ class Support:
             else:
                 self.frame_state = sensed, self._frame(sensed)
                 velocity += self.frame_state[1]
-        self.acceleration, self.velocity = (velocity - self.velocity) / self._dt, velocity
+        self.acceleration = (velocity - self.velocity) / self._dt
+        self.velocity = velocity
         return velocity

@@ -16,19 +16,25 @@ class ValveControl:
     """The loop and the computed time histories both drive their valve through this."""
 
     def __init__(self, context: LawContext, settings: LawSettings, law: Law, dt_s: float) -> None:
-        self._damper, self._orifice = context.damper, context.orifice
+        self._damper = context.damper
+        self._orifice = context.orifice
         self._least, self._most = (context.orifice.head_loss(ratio) for ratio in context.blocking_range)
-        self._envelope, self._state = VelocityEnvelope(context.damper, dt_s), LawState()
+        self._envelope = VelocityEnvelope(context.damper, dt_s)
+        self._state = LawState()
         self._ticks = self._ticks_open = self._ticks_shut = 0
         self._motion = self._asked = self._drag = 0.0
         self.correction = 1.0
         """A factor on the law's head loss, for what the orifice map gets wrong."""
-        self.head_loss, self.blocking_ratio, self.saturation = self._least, context.blocking_range[0], 0.0
+        self.head_loss = self._least
+        self.blocking_ratio = context.blocking_range[0]
+        self.saturation = 0.0
         self.change(settings, law, -_HANDOVER_S)
 
     def change(self, settings: LawSettings, law: Law, time_s: float) -> None:
         """Hand over to another law or setting, from the present opening."""
-        self._law, self._changed_s, self._changed_from = law, time_s, self.blocking_ratio
+        self._law = law
+        self._changed_s = time_s
+        self._changed_from = self.blocking_ratio
         self._target = settings.damping_ratio if isinstance(settings, TargetDamping) else 0.0
 
     def update(self, time_s: float, level: float, velocity: float, structure: Sequence[float], loss: float) -> float:
@@ -42,10 +48,12 @@ class ValveControl:
         wanted = self.correction * float(self._law(state))
         self._ticks += 1
         if wanted < self._least:
-            wanted, self.saturation = self._least, -1.0
+            wanted = self._least
+            self.saturation = -1.0
             self._ticks_open += 1
         elif wanted > self._most:
-            wanted, self.saturation = self._most, 1.0
+            wanted = self._most
+            self.saturation = 1.0
             self._ticks_shut += 1
         elif wanted != wanted:
             raise ValueError("it returned NaN")
@@ -61,13 +69,15 @@ class ValveControl:
             self._motion += square
             self._asked += self._target * square
             self._drag += loss * abs(velocity) * square / self.correction
-        self.head_loss, self.blocking_ratio = wanted, ratio
+        self.head_loss = wanted
+        self.blocking_ratio = ratio
         return ratio
 
     def summary(self) -> ValveFigures:
         """Time at each end of the range and, by the orifice map, the damping that the measured openings gave."""
         ticks = max(self._ticks, 1)
-        opened, shut = self._ticks_open / ticks, self._ticks_shut / ticks
+        opened = self._ticks_open / ticks
+        shut = self._ticks_shut / ticks
         summary: ValveFigures = {"saturated_open": opened, "saturated_shut": shut, "warnings": []}
         if self._motion > 0:
             asked = self._asked / self._motion

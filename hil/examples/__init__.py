@@ -9,7 +9,8 @@ FOLDER = Path(__file__).parent
 
 def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
     """The files written, and those that were there already and are left as they are."""
-    written, kept = [], []
+    written = []
+    kept = []
     for source in sorted([*FOLDER.glob("*.toml"), *FOLDER.glob("my_*.py")]):
         target = folder / source.name
         if target.exists():

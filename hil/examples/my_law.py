@@ -11,7 +11,8 @@ from typing import Any
 class OpenWhenFast:
     def __init__(self, context: Any, threshold_m_s: float) -> None:
         self.threshold = threshold_m_s
-        self.open, self.narrow = context.orifice.head_loss(0.4), context.orifice.head_loss(0.8)
+        self.open = context.orifice.head_loss(0.4)
+        self.narrow = context.orifice.head_loss(0.8)
 
     def __call__(self, state: Any) -> float:
         """The head loss wanted at this tick."""

@@ -31,7 +31,8 @@ def computed_part(plan: Plan) -> System:
     With ÿ = ṗ − κẍ, the damper's force −m(ẍ + κ̄ÿ) splits into −m(1 − κκ̄)ẍ and −mκ̄ṗ. The first is plain mass.
     Computing it keeps the table's lag from turning that mass into negative damping.
     """
-    hybrid, damper = plan.test.hybrid, plan.rig.model()
+    hybrid = plan.test.hybrid
+    damper = plan.rig.model()
     assert hybrid is not None
     system = assemble(hybrid.structure.build(), force_floor=hybrid.force_floor)
     place = system.to_floors[plan.floor - 1]
@@ -48,7 +49,8 @@ class _EnergyError:
     """
 
     def __init__(self, least_energy_j: float, dt_s: float) -> None:
-        self._most_energy, self._dt = least_energy_j, dt_s
+        self._most_energy = least_energy_j
+        self._dt = dt_s
         self._smoothing = 1 - math.exp(-_ENERGY_SMOOTHING_RAD_S * dt_s)
         self._energy = self._work = self._force = self._slip = 0.0
 
@@ -63,13 +65,18 @@ class _EnergyError:
 
 class Building:
     def __init__(self, plan: Plan, dt_s: float) -> None:
-        hybrid, rig, damper = plan.test.hybrid, plan.rig, plan.rig.model()
+        hybrid = plan.test.hybrid
+        rig = plan.rig
+        damper = plan.rig.model()
         assert hybrid is not None
         system = computed_part(plan)
-        self._size, self._dt, self._count = system.size, dt_s, hybrid.count
+        self._size = system.size
+        self._dt = dt_s
+        self._count = hybrid.count
         self._integrator = Integrator(system, dt_s)
         self._integrator.prepare()
-        self._place, self._load = system.to_floors[plan.floor - 1].tolist(), system.loads[:, 0].tolist()
+        self._place = system.to_floors[plan.floor - 1].tolist()
+        self._load = system.loads[:, 0].tolist()
         direct = np.array_equal(system.to_floors, np.eye(system.size))
         self._to_floors = None if direct else system.to_floors
         self._by_force = plan.test.excitation.amplitude_n is not None
@@ -80,13 +87,16 @@ class Building:
             damper.mass_kg - self._sloshing_kg * damper.coupling + (rig.force.tube_mass_kg if rig.force else 0)
         )
         self._compensator = Compensator(dt_s) if hybrid.compensation else None
-        self._smoothing, self._acceleration = 1 - math.exp(-_FORCE_SMOOTHING_RAD_S * dt_s), 0.0
+        self._smoothing = 1 - math.exp(-_FORCE_SMOOTHING_RAD_S * dt_s)
+        self._acceleration = 0.0
         self._ahead = self._now = self._last = 0.0
         flexibility = system.to_floors[plan.floor - 1] @ np.linalg.solve(system.stiffness, system.loads[:, 1])
         least_energy = 0.5 * (_LEAST_SWAY * rig.limits.table_stroke_m) ** 2 / float(flexibility)
-        self._energy_error, self._sway = _EnergyError(least_energy, dt_s), 0.0
+        self._energy_error = _EnergyError(least_energy, dt_s)
+        self._sway = 0.0
         self._most_error = hybrid.energy_error
-        self._ended_s, self.has_let_go = 0.0, False
+        self._ended_s = 0.0
+        self.has_let_go = False
         self.state: list[float] = [0.0] * (2 * system.size)
         self.row = BuildingRow(0.0, 0.0, 0.0, 0.0, [0.0] * len(system.to_floors))
 
@@ -104,21 +114,36 @@ class Building:
 
         A table that is making up for missed ticks is not `on_time`, and its lag then teaches the compensator nothing.
         """
-        dt, size, place = self._dt, self._size, self._place
+        dt = self._dt
+        size = self._size
+        place = self._place
         # The program runs two ticks ahead, so that its acceleration is known at both ends of the step.
-        last, now, following = self._last, self._now, self._ahead
+        last = self._last
+        now = self._now
+        following = self._ahead
         ahead = program.step(time_s, self._sway, now)
-        self._last, self._now, self._ahead = now, following, ahead
+        self._last = now
+        self._now = following
+        self._ahead = ahead
         if self._by_force:
-            load, next_load, ground, ground_velocity, ground_acceleration = now, following, 0.0, 0.0, 0.0
+            load = now
+            next_load = following
+            ground = 0.0
+            ground_velocity = 0.0
+            ground_acceleration = 0.0
         else:
-            load, next_load = (following - 2 * now + last) / dt**2, (ahead - 2 * following + now) / dt**2
-            ground, ground_velocity, ground_acceleration = now, (following - last) / (2 * dt), load
+            load = (following - 2 * now + last) / dt**2
+            next_load = (ahead - 2 * following + now) / dt**2
+            ground = now
+            ground_velocity = (following - last) / (2 * dt)
+            ground_acceleration = load
 
         values = self._integrator.state.tolist()
-        self.state, velocities = values[: 2 * size], values[size : 2 * size]
+        self.state = values[: 2 * size]
+        velocities = values[size : 2 * size]
         self._sway = sum(map(mul, place, values))
-        target, velocity = ground + self._sway, ground_velocity + sum(map(mul, place, velocities))
+        target = ground + self._sway
+        velocity = ground_velocity + sum(map(mul, place, velocities))
         acceleration = ground_acceleration + sum(map(mul, place, values[2 * size :]))
 
         if not self._has_cell:
@@ -145,10 +170,12 @@ class Building:
 
     def _let_go(self, position: float, velocity: float, acceleration: float) -> tuple[float, float, float]:
         """The building may still sway when the test ends, so the table's target fades from its floor to the centre."""
-        dt, self._ended_s = self._dt, self._ended_s + self._dt
+        dt = self._dt
+        self._ended_s = self._ended_s + self._dt
         self.has_let_go = self._ended_s > _LETTING_GO_S + 0.1
         before, share, after = (1 - smooth_step((self._ended_s + shift) / _LETTING_GO_S) for shift in (-dt, 0, dt))
-        rate, curve = (after - before) / (2 * dt), (after - 2 * share + before) / dt**2
+        rate = (after - before) / (2 * dt)
+        curve = (after - 2 * share + before) / dt**2
         return (
             share * position,
             share * velocity + rate * position,

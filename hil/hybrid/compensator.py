@@ -16,18 +16,23 @@ class _Derivatives:
     """Three first-order filters in a row, which give a signal and its first two derivatives with one common lag."""
 
     def __init__(self, dt_s: float) -> None:
-        self._share, self._dt = 1 - math.exp(-_REGRESSOR_RAD_S * dt_s), dt_s
+        self._share = 1 - math.exp(-_REGRESSOR_RAD_S * dt_s)
+        self._dt = dt_s
         self._first = self._second = self._now = self._last = self._before = 0.0
 
     def add(self, value: float) -> None:
         share = self._share
         self._first += share * (value - self._first)
         self._second += share * (self._first - self._second)
-        self._before, self._last = self._last, self._now
+        self._before = self._last
+        self._last = self._now
         self._now += share * (self._second - self._now)
 
     def centred(self) -> tuple[float, float, float]:
-        now, last, before, dt = self._now, self._last, self._before, self._dt
+        now = self._now
+        last = self._last
+        before = self._before
+        dt = self._dt
         return last, (now - before) / (2 * dt), (now - 2 * last + before) / (dt * dt)
 
 
@@ -40,11 +45,15 @@ class Compensator:
     """
 
     def __init__(self, dt_s: float) -> None:
-        self._sent, self._measured = _Derivatives(dt_s), _Derivatives(dt_s)
+        self._sent = _Derivatives(dt_s)
+        self._measured = _Derivatives(dt_s)
         self._every = max(round(0.01 / dt_s), 1)
-        self._kept, self._approach = math.exp(-self._every * dt_s / _MEMORY_S), 1 - math.exp(-dt_s / _ADAPTING_S)
+        self._kept = math.exp(-self._every * dt_s / _MEMORY_S)
+        self._approach = 1 - math.exp(-dt_s / _ADAPTING_S)
         self._smoothing = 1 - math.exp(-SMOOTHING_RAD_S * dt_s)
-        self._sums, self._fit, self._ticks = [0.0] * 9, (1.0, 0.0, 0.0), 0
+        self._sums = [0.0] * 9
+        self._fit = (1.0, 0.0, 0.0)
+        self._ticks = 0
         self._gain, self.lag_s, self._curve = self._fit
         self._half_smooth = self._smooth = 0.0
 
@@ -64,17 +73,27 @@ class Compensator:
         return self._smooth
 
     def _refit(self) -> None:
-        (x, v, a), u, kept = self._measured.centred(), self._sent.centred()[0], self._kept
+        (x, v, a) = self._measured.centred()
+        u = self._sent.centred()[0]
+        kept = self._kept
         news = x * x, x * v, x * a, v * v, v * a, a * a, x * u, v * u, a * u
         self._sums = [kept * old + (1 - kept) * new for old, new in zip(self._sums, news, strict=True)]
         xx, xv, xa, vv, va, aa, xu, vu, au = self._sums
         gain, lag, _ = self._fit
         small = _SMALL_MOTION_M**2
-        on_gain, on_lag, on_curve = small, 10 * small, 1e4 * small + 1e-3 * aa
-        xx, vv, aa = xx + on_gain, vv + on_lag, aa + on_curve
-        xu, vu, au = xu + on_gain * gain, vu + on_lag * lag, au + on_curve * lag * lag / 2
+        on_gain = small
+        on_lag = 10 * small
+        on_curve = 1e4 * small + 1e-3 * aa
+        xx = xx + on_gain
+        vv = vv + on_lag
+        aa = aa + on_curve
+        xu = xu + on_gain * gain
+        vu = vu + on_lag * lag
+        au = au + on_curve * lag * lag / 2
         # Gaussian elimination of the three symmetric equations.
-        vv, va, vu = vv - xv * xv / xx, va - xv * xa / xx, vu - xv * xu / xx
+        vv = vv - xv * xv / xx
+        va = va - xv * xa / xx
+        vu = vu - xv * xu / xx
         curve = (au - xa * xu / xx - va * vu / vv) / (aa - xa * xa / xx - va * va / vv)
         lag = (vu - va * curve) / vv
         gain = (xu - xv * lag - xa * curve) / xx

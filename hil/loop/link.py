@@ -60,7 +60,8 @@ class Link:
     """A header of `Slot` values and the reason to stop, a ring of events and a ring of rows."""
 
     def __init__(self, channels: int, rate_hz: float, handle: str | None = None) -> None:
-        self.capacity, self._channels = max(int(_RING_S * rate_hz), 2**14), channels
+        self.capacity = max(int(_RING_S * rate_hz), 2**14)
+        self._channels = channels
         self._rows_at = _HEADER_BYTES + _EVENT_BYTES * _EVENT_SLOTS
         size = self._rows_at + 8 * channels * self.capacity
         self.shared = SharedMemory(size, handle)
@@ -68,7 +69,9 @@ class Link:
         self.slots = memoryview(self._memory)[:_SLOT_BYTES].cast("d")
         for slot in COMMAND_SLOTS.values() if handle is None else ():
             self.slots[slot] = math.nan
-        self._pack, self._row_bytes, self._published = struct.Struct(f"{channels}d").pack_into, 8 * channels, 0
+        self._pack = struct.Struct(f"{channels}d").pack_into
+        self._row_bytes = 8 * channels
+        self._published = 0
 
     def touch(self) -> None:
         """Map every page of the ring now, so that no tick waits for one."""

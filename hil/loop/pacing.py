@@ -7,7 +7,8 @@ from itertools import accumulate
 from drivers.station import Station
 from hil.control.events import TimingFigures
 
-_BIN_S, _BINS = 1e-6, 20_000
+_BIN_S = 1e-6
+_BINS = 20_000
 
 _LONGEST_S = (_BINS - 1) * _BIN_S
 SPIN_S = 0.002 if (os.cpu_count() or 1) > 1 else 0.0002
@@ -18,7 +19,8 @@ class Deadlines:
     """Sleeps, then spins to each deadline. After a missed tick it starts afresh: a burst would jerk the table."""
 
     def __init__(self, rate_hz: float) -> None:
-        self._period, self._deadline = 1 / rate_hz, 0.0
+        self._period = 1 / rate_hz
+        self._deadline = 0.0
 
     def wait(self) -> float:
         """Return at the next deadline, with the lateness in seconds."""
@@ -37,7 +39,8 @@ class Timing:
     """Histograms in microseconds, so that memory does not grow with the test."""
 
     def __init__(self) -> None:
-        self._compute, self._lateness = [0] * _BINS, [0] * _BINS
+        self._compute = [0] * _BINS
+        self._lateness = [0] * _BINS
         self.missed = 0
 
     def add(self, compute_s: float, lateness_s: float, missed: bool) -> None:

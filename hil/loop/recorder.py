@@ -20,9 +20,11 @@ class Recorder:
     """Keeps some disk space in reserve. If the disk fills, that is given up, so the stop and its reason still fit."""
 
     def __init__(self, path: Path, channels: Sequence[str], rate_hz: float, link: Link) -> None:
-        self._writer, self._link = RunWriter(path, channels), link
+        self._writer = RunWriter(path, channels)
+        self._link = link
         self._reserve = tempfile.TemporaryFile(dir=path.parent, buffering=0)  # noqa: SIM115
-        self._synced_at, self.done = time.monotonic(), False
+        self._synced_at = time.monotonic()
+        self.done = False
         try:
             self._reserve.write(bytes(int(8 * len(channels) * rate_hz * _RESERVE_S)))
             link.slots[Slot.RECORDER] = 1
@@ -38,7 +40,8 @@ class Recorder:
         link = self._link
         # Before the rows, so that an ending never precedes its last row.
         events = link.events(int(link.slots[Slot.EVENTS_SAVED]))
-        saved, published = int(link.slots[Slot.SAVED]), int(link.slots[Slot.ROWS])
+        saved = int(link.slots[Slot.SAVED])
+        published = int(link.slots[Slot.ROWS])
         ending = next((event for event in events if isinstance(event, Ended | Refused)), None)
         for _ in range(2):
             try:

@@ -28,12 +28,14 @@ class _Flicker:
     """Whether a reading at rest is so lively that half a second without a change could only be a fault."""
 
     def __init__(self, dt_s: float) -> None:
-        self._dt, self._values = dt_s, set[float]()
+        self._dt = dt_s
+        self._values = set[float]()
         self._last = self._change = self._held_s = self._longest_s = 0.0
         self._reversals = 0
 
     def add(self, value: float) -> None:
-        change, self._last = value - self._last, value
+        change = value - self._last
+        self._last = value
         self._held_s = 0.0 if change else self._held_s + self._dt
         self._longest_s = max(self._longest_s, self._held_s)
         self._values.add(value)
@@ -83,7 +85,8 @@ class Settling:
 
     def _first_commands(self) -> dict[str, float]:
         """One noisy reading must not decide, so their mean is followed for a moment."""
-        rig, records = self._rig, self._records
+        rig = self._rig
+        records = self._records
         means = dict.fromkeys(records, 0.0)
         if rig.is_simulated:
             return means

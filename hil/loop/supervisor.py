@@ -81,7 +81,8 @@ class Supervisor:
         while process.poll() is None and not self._poll(send):
             if self._recorder.poll():
                 slots[Slot.RECORDER] = RECORDER_LOST
-            beat, device = slots[Slot.LOOP_BEAT], slots[Slot.DEVICE]
+            beat = slots[Slot.LOOP_BEAT]
+            device = slots[Slot.DEVICE]
             silent_s = silent_s + _POLL_S if (beat, device) == seen else 0.0
             seen = beat, device
             if device:

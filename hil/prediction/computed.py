@@ -28,7 +28,9 @@ def controlled_history(
     system: System, valved: Mapping[int, Valved], loading: Loading
 ) -> tuple[Response, dict[int, ValveControl]]:
     """`valved` is keyed by the absorber's index. The laws see the exact state, as through perfect sensors."""
-    controls, motions, dt = {}, {}, loading.dt_s
+    controls = {}
+    motions = {}
+    dt = loading.dt_s
     for index, each in valved.items():
         controls[index] = ValveControl(each.context, each.law, make_law(each.context, each.law), dt)
         motions[index] = ValveMotion(dt, each.valve.blocking_range, each.valve.stroke_time_s, each.valve.lag_s, 0.0)
@@ -37,7 +39,8 @@ def controlled_history(
         (i, controls[i], motions[i], v.context.orifice.head_loss, v.context.damper.loss_factor_per_m)
         for i, v in valved.items()
     ]
-    size, own = system.size, system.first_level
+    size = system.size
+    own = system.first_level
 
     def control(time_s: float, integrator: Integrator) -> None:
         state = integrator.state.tolist()
@@ -52,7 +55,8 @@ def controlled_history(
 
 def plan_system(plan: Plan, head_loss: float | None = 0.0) -> System:
     """The plan's damper on whatever it stands on. With no head loss given, the structure alone."""
-    context, hybrid = law_context(plan), plan.test.hybrid
+    context = law_context(plan)
+    hybrid = plan.test.hybrid
     absorbers = [] if head_loss is None else [context.damper.absorber(head_loss, context.count, context.floor)]
     return assemble(context.structure, absorbers, hybrid.force_floor if hybrid else None)
 

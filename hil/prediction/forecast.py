@@ -21,7 +21,9 @@ from physics.signals import second_difference
 from physics.sizing import feasibility_warnings
 
 _SAMPLES_PER_CYCLE = 61.8
-_MOST_CYCLES, _MOST_SWEPT_CYCLES, _CYCLES_PER_STEP = 150, 1500, 25
+_MOST_CYCLES = 150
+_MOST_SWEPT_CYCLES = 1500
+_CYCLES_PER_STEP = 25
 _HYBRID_MARGIN = 1.05
 """The real damper differs from its model, and the compensator leads the target, so a hybrid test keeps room."""
 _MOST_GROWTH = 1.5
@@ -71,9 +73,12 @@ def _stepped(settings: definition.SteppedSine, centre_hz: float, dt_s: float) ->
 
 def excitation_samples(plan: Plan) -> tuple[float, Array, Array, float]:
     """The time step, the excitation, the vertical motion, and the real test's expected length in seconds."""
-    settings, vertical, centre = plan.test.excitation, plan.test.vertical, plan.centre_hz
+    settings = plan.test.excitation
+    vertical = plan.test.vertical
+    centre = plan.centre_hz
     if isinstance(settings, definition.Random | definition.Record):
-        dt, values = WAVEFORM_DT_S, plan.waveforms.get("drive", plan.waveforms["target"])
+        dt = WAVEFORM_DT_S
+        values = plan.waveforms.get("drive", plan.waveforms["target"])
         duration = len(values) * dt
     else:
         fastest = highest_hz(settings, centre)
@@ -111,14 +116,17 @@ def _motion_peaks(axis: str, position: Array, dt_s: float, acceleration: Array) 
 
 def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
     """A lab's own law is not even loaded here. It is taken at its worst for the level: fully open."""
-    rig, law, damper = plan.rig, plan.test.valve, plan.rig.model()
+    rig = plan.rig
+    law = plan.test.valve
+    damper = plan.rig.model()
 
     if isinstance(law, definition.CustomLaw):
         law = definition.Fixed(blocking_ratio=rig.valve.blocking_range[0])
     dt, values, heights, duration = excitation_samples(plan)
     values = values * scale
     response = computed_response(plan, loading_of(plan, dt, values, heights), law)
-    time, level = response.time_s, response.level_m[0]
+    time = response.time_s
+    level = response.level_m[0]
     table = np.interp(time, np.arange(len(values)) * dt, values, right=0.0)
     if plan.test.hybrid:
         table = table * (plan.test.excitation.amplitude_n is None) + response.displacement_m[plan.floor - 1]
@@ -148,7 +156,10 @@ def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
 
 def largest_scale(plan: Plan, first: Forecast) -> float:
     """The factor on the excitation at which the first limit is just met, less a little for rounding."""
-    low, high, scale, usage = 0.0, math.inf, 1.0, first.usage
+    low = 0.0
+    high = math.inf
+    scale = 1.0
+    usage = first.usage
     for _ in range(16):
         low, high = (scale, high) if usage <= 1 else (low, scale)
         if 0.985 <= usage <= 1 or high < 1.01 * low or usage == 0:
@@ -204,7 +215,8 @@ def require_safe(plan: Plan) -> Forecast:
 
 def after_change(plan: Plan, change: ChangeSettings) -> Plan:
     """The plan with a live change made, once that is known to be safe."""
-    settings, values = plan.test.excitation, {}
+    settings = plan.test.excitation
+    values = {}
     if change.amplitude is not None:
         if not isinstance(settings, definition.Harmonic):
             raise SettingsError("change", {"amplitude": "only a harmonic test's amplitude can change while it runs"})

@@ -22,10 +22,12 @@ def growth_rate(plan: Plan, damping_ratio: float, count_scale: float = 1.0) -> f
     assert plan.test.hybrid is not None
     hybrid = plan.test.hybrid.changed(count=plan.test.hybrid.count * count_scale)
     plan = Plan(plan.rig, plan.test.model_copy(update={"hybrid": hybrid}))
-    damper, system = plan.rig.model(), computed_part(plan)
+    damper = plan.rig.model()
+    system = computed_part(plan)
     lag = plan.rig.calibrated.table_lag_s or ASSUMED_LAG_S
     total = lag + 2 / SMOOTHING_RAD_S
-    omega, place = damper.natural_frequency_rad_s, system.loads[:, 1]
+    omega = damper.natural_frequency_rad_s
+    place = system.loads[:, 1]
     sloshing = hybrid.count * damper.mass_kg * damper.coupling * damper.force_coupling
 
     def table(s: complex) -> complex:
@@ -45,7 +47,8 @@ def growth_rate(plan: Plan, damping_ratio: float, count_scale: float = 1.0) -> f
     fastest = -math.inf
     for pole in sorted((complex(p) for p in poles if p.imag > 0), key=abs)[:12]:
         for error in np.repeat(np.linspace(0.2, 1, 5), 3):
-            value, nudge = determinant(pole, error), 1e-6 * abs(pole)
+            value = determinant(pole, error)
+            nudge = 1e-6 * abs(pole)
             if slope := (determinant(pole + nudge, error) - value) / nudge:
                 pole -= value / slope
         fastest = max(fastest, pole.real)

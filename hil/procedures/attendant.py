@@ -58,7 +58,8 @@ class Attendant:
                 threading.Thread(target=self._predict, args=(self._asked,), daemon=True).start()
             else:
                 self._predict(self._asked)
-        verdict, asked = self._verdict, self._asked
+        verdict = self._verdict
+        asked = self._asked
         if verdict is None or asked is None:
             return []
         self._verdict = self._asked = None

@@ -75,7 +75,8 @@ def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _edits(then: Run, now: Rig) -> dict[str, str]:
     """Each key of the rig that differs from a run's, with both values."""
-    old, new = _flattened(stored(plan_of(then).rig)), _flattened(stored(now))
+    old = _flattened(stored(plan_of(then).rig))
+    new = _flattened(stored(now))
     edits = {
         key: f"{key} was {shown(old.get(key)) or 'not set'}, and is {shown(new.get(key)) or 'not set'}"
         for key in dict.fromkeys([*old, *new])
@@ -113,7 +114,8 @@ def queue(rig: Rig, campaign: Campaign, out: Path) -> list[Entry]:
     ]
     if (count := len(axes[0]) * len(axes[1]) * len(axes[2])) > _MOST_TESTS:
         raise InputError(f"the campaign has {count} tests, and the limit is {_MOST_TESTS}. Split it")
-    done, entries = _finished(out), []
+    done = _finished(out)
+    entries = []
     for opening, amplitude, frequency in itertools.product(*axes):
         excitation = {
             "kind": campaign.kind,
@@ -162,7 +164,8 @@ def summary(entries: list[Entry]) -> list[dict[str, Any]]:
     rows = []
     for entry in entries:
         if entry.run_file:
-            run, excitation = read_run(entry.run_file), stored(entry.plan.test)["excitation"]
+            run = read_run(entry.run_file)
+            excitation = stored(entry.plan.test)["excitation"]
             steady = steady_state(run, entry.plan)
             rows.append(
                 {

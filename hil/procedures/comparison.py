@@ -68,9 +68,11 @@ def compare_laws(rig: Rig, test: definition.Test, out: Path, operator: Operator,
         run = read_run(completed(run_plan(plan, out, operator, fast=fast)).run_file)
         if (result := evaluate(run)) is None:
             raise InputError("the excitation does not move the building, so there is nothing to compare")
-        figures, law = result.criteria, plan.test.valve
+        figures = result.criteria
+        law = plan.test.valve
         if not rows:
-            time, traces["no damper"] = result.time_s, result.bare_m
+            time = result.time_s
+            traces["no damper"] = result.bare_m
             rows.append(
                 {
                     "case": "no damper",

@@ -37,8 +37,10 @@ def corrected(plan: Plan, run: Run) -> Plan:
     frequency = np.fft.rfftfreq(size, WAVEFORM_DT_S)
     seen = tracking(drive, measured, WAVEFORM_DT_S)
     plain = seen.gain * np.exp(-1j * math.tau * frequency * seen.lag_s)
-    sent, came = np.fft.rfft(drive, size), np.fft.rfft(measured - measured[:20].mean(), size)
-    width, floor = _SMOOTHING_HZ / frequency[1], _NOISE_M**2 * len(target)
+    sent = np.fft.rfft(drive, size)
+    came = np.fft.rfft(measured - measured[:20].mean(), size)
+    width = _SMOOTHING_HZ / frequency[1]
+    floor = _NOISE_M**2 * len(target)
     power = gaussian_filter1d(np.abs(sent) ** 2, width)
     response = plain * (gaussian_filter1d(came * np.conj(sent * plain), width) + floor) / (power + floor)
     trusted = power / (power + floor) / (1 + (frequency / 25) ** 8)

@@ -113,7 +113,8 @@ def _diagnose(run: Run, frequency_hz: float) -> dict[str, Any]:
         gains[f"{sensor.name}_gain"] = gain = _signed(swing(sensor.channel) / sensor.expected)
         findings += _judge(sensor.name, gain, sensor.tolerance, sensor.key)
     if rig.has_valve:
-        command, position = run["valve_command"], run["valve_position"]
+        command = run["valve_command"]
+        position = run["valve_position"]
         step = int(np.argmax(command != command[0]))
         steady = max(round(0.2 * run.rate_hz), 1)
         travel = position[-steady:].mean() - position[step - steady : step].mean()

@@ -61,7 +61,8 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
     With a window w: 2ξω ∫w ẏ² = −κ ∫w ẍẏ + ∫ẇ (ẏ² + ω²y²)/2. None for under two cycles, or hardly any motion.
     """
     size = max(int(damper.period_s / 60 / dt_s), 1)
-    step, omega = size * dt_s, damper.natural_frequency_rad_s
+    step = size * dt_s
+    omega = damper.natural_frequency_rad_s
     if len(level_m) * dt_s < 2 * damper.period_s or not np.isfinite(support_m.sum() + level_m.sum()):
         return None
     width = damper.period_s / 20 / step
@@ -69,7 +70,8 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
     y -= y.mean()
     if peak(y) < 5e-4:
         return None
-    velocity, acceleration = np.gradient(y, step), np.gradient(np.gradient(x, step), step)
+    velocity = np.gradient(y, step)
+    acceleration = np.gradient(np.gradient(x, step), step)
     window = np.hanning(len(y))
     power = -damper.coupling * window * acceleration * velocity
     power += np.gradient(window, step) * (velocity**2 + (omega * y) ** 2) / 2
@@ -97,7 +99,8 @@ def steady_state(run: Run, plan: Plan) -> Steady | None:
     part = between(run, start_s, end_s)
     if (end_s - start_s) * frequency_hz < 1:
         return None
-    support, level = support_position(run)[part], believed_level(run)[part]
+    support = support_position(run)[part]
+    level = believed_level(run)[part]
     time = excitation_time(run)[part]
     table, liquid = (fit_sine(time, values, math.tau * frequency_hz)[1] for values in (support, level))
     phase = math.degrees(np.angle(liquid * table.conjugate()))
@@ -110,7 +113,8 @@ def steady_state(run: Run, plan: Plan) -> Steady | None:
 
 def describe(run: Run) -> dict[str, Any]:
     """The figures that suit this kind of test."""
-    plan, part = plan_of(run), active_samples(run)
+    plan = plan_of(run)
+    part = active_samples(run)
     figures: dict[str, Any] = {
         "peak_level_m": peak(np.nan_to_num(believed_level(run))),
         "peak_table_m": peak(np.nan_to_num(run["table_position"])),

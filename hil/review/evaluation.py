@@ -30,7 +30,8 @@ class Evaluation:
 
 def evaluate(run: Run) -> Evaluation | None:
     """The reference has the damper as calibrated, so J4 and J5 include whatever the calibration lacks."""
-    plan, part = plan_of(run), active_samples(run)
+    plan = plan_of(run)
+    part = active_samples(run)
     structure = plan.structure()
     if not plan.test.hybrid or structure is None or part.stop < 100 or not np.ptp(run["table_target"][part]):
         return None

@@ -18,7 +18,8 @@ from physics.signals import fit_sine
 
 def band_hz(plan: Plan) -> Array:
     """Frequencies that span the resonance and the test."""
-    excitation, centre = plan.test.excitation, plan.centre_hz
+    excitation = plan.test.excitation
+    centre = plan.centre_hz
     tested = [getattr(excitation, "frequency_hz", None) or centre]
     if isinstance(excitation, definition.SteppedSine | definition.Sweep):
         tested = (
@@ -34,7 +35,9 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
 
     None for a law with no closed form.
     """
-    law, excitation, omega = plan.test.valve, plan.test.excitation, math.tau * frequency_hz
+    law = plan.test.valve
+    excitation = plan.test.excitation
+    omega = math.tau * frequency_hz
     if not isinstance(excitation, definition.Harmonic) or not isinstance(
         law, definition.Fixed | definition.TargetDamping
     ):
@@ -45,7 +48,8 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
         plan = replace(plan, rig=plan.rig.model_copy(update={"calibrated": calibrated}))
     if plan.structure() is None:
         return steady_level(plan.rig.model().absorber(head_loss), omega, excitation.amplitude)
-    system, by_force = plan_system(plan, head_loss), excitation.amplitude_n is not None
+    system = plan_system(plan, head_loss)
+    by_force = excitation.amplitude_n is not None
     responses = [
         harmonic_response(
             system, np.array([w]), excitation.amplitude * (1 if by_force else -w * w), "force" if by_force else "base"

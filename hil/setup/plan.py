@@ -73,7 +73,8 @@ class Plan:
     @property
     def noise_seed(self) -> int:
         """Differs from test to test, as real noise does, but not with where the test's files lie."""
-        excitation, valve = self.test.excitation, self.test.valve
+        excitation = self.test.excitation
+        valve = self.test.valve
         return crc32((excitation.model_dump_json(exclude={"file"}) + valve.model_dump_json(exclude={"law"})).encode())
 
     def channels(self) -> dict[str, str]:

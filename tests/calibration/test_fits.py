@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ from pytest import approx
 from calibration.files import calibrate_decay, calibrate_forced
 from calibration.fit import fit_decay, fit_forced
 from calibration.known import Known
-from calibration.recording import Recording
+from calibration.recording import Recording, from_run
 from physics.errors import InputError
 from tests import reference
+from tests.calibration import trials
 from tests.calibration.trials import TIME, TUBE, clean, coverage, table_motion
 from tests.lab import make_rig, make_test, record
 
@@ -209,3 +211,19 @@ def test_the_liquid_columns_and_the_pendulum(data):
     with pytest.raises(InputError, match="`dt_s`"):
         calibrate_decay(pendulum)
     assert "fits badly" in " ".join(calibrate_decay(pendulum, dt_s=0.001).warnings)
+
+
+def test_the_head_loss_allows_for_the_area_ratio():
+    """With legs 1.5 times as wide as the cross tube, q = 1.5 η / 2L."""
+    recording = Recording(Path("tube"), trials.TIME, trials.clean(False), "m")
+    assert fit_decay([recording], Known(reference.L, area_ratio=1.5)).head_loss.value == approx(12.4 / 1.5, rel=0.005)
+
+
+def test_a_fit_of_a_run_counts_the_time_that_was_lost(tmp_path):
+    run = record(make_rig(rate_hz=100), make_test(kind="free_decay", drive_s=10, duration_s=40), tmp_path)
+    kept = np.arange(run.samples) % 50 < 48
+    channels = {name: values[kept] for name, values in run.channels.items()}
+    channels["lost_time"] = np.r_[0, np.diff(channels["time"]) - 0.01]
+    channels["time"] = np.arange(kept.sum()) / 100
+    fit = fit_decay([from_run(replace(run, channels=channels, events=[run.events[0] | {"free_running": True}]))])
+    assert fit.natural_frequency_rad_s.value == approx(reference.OMEGA, rel=0.001)

@@ -315,4 +315,6 @@ def test_a_chassis_has_the_watchdog_and_is_reset_after_it_expires(tmp_path, devi
     }
     rig, test = make_rig(rate_hz=100, **ni.ON_MODULES, **guards), make_test(duration_s=3)
     assert "watchdog expired" in run_beside(emulator, rig, test, tmp_path, {20: lambda: emulator.stall(0.3)}).reason
-    assert (run_beside(emulator, rig, test, tmp_path).status, emulator.resets) == ("completed", 1)
+    again = device("cdaq")  # An emulator's clock serves one run.
+    again._has_expired = emulator.expired()
+    assert (run_beside(again, rig, test, tmp_path).reason, again.resets) == ("", 1)

@@ -13,11 +13,12 @@ from formats.export import export_csv, export_matlab
 from formats.files import creating
 from formats.reader import read_table
 from formats.run_file import read_run
+from formats.settings import load
 from hil.procedures.campaign import load_campaign
 from hil.review.replay import replay
 from hil.setup.definition import load_test
 from hil.setup.plan import make_plan, plan_of
-from hil.setup.rig import load_rig
+from hil.setup.rig import Calibration, load_rig
 from physics.errors import InputError
 from tests.lab import ROOT, assert_no_gap, make_rig, make_test, record
 
@@ -75,8 +76,20 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
         load_test(test)
 
 
-def test_a_version_1_run_replays():
-    assert replay(read_run(VERSION_1 / "run.tdms")).identical
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_run_replays(version):
+    assert replay(read_run(VERSION_1.with_name(f"version-{version}") / "run.tdms")).identical
+
+
+def test_version_2_files_open_whole():
+    folder = VERSION_1.with_name("version-2")
+    run = read_run(folder / "run.tdms")
+    assert run.format_version == 2 and np.array_equal(
+        TdmsFile.read(run.path)["run"]["valve_trim"][:], run["valve_trim"]
+    )
+    assert read_table(folder / "run.csv").column("level", "").values == approx(run["level"], abs=1e-12)
+    calibration = load(Calibration, folder / "calibration.toml")
+    assert calibration.simulated and calibration.tube["area_m2"] == 0.0225 and calibration.by_swing.exponent > 0
 
 
 def test_a_run_has_the_time_axis_and_the_version_that_nis_tools_expect(tmp_path):

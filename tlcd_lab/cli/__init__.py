@@ -5,13 +5,14 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import typer
 
 from tlcd_lab.cli import calibrating, predicting, reviewing, testing
 from tlcd_lab.cli.output import Invocation, emit_error, register
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "no_args_is_help": True,
     "rich_markup_mode": None,
     "add_completion": False,
@@ -28,7 +29,8 @@ def _version(wanted: bool) -> None:
 
 
 def build_app() -> typer.Typer:
-    app, calibrate = typer.Typer(**_SETTINGS), typer.Typer(**_SETTINGS)  # type: ignore[arg-type]
+    app = typer.Typer(**_SETTINGS)
+    calibrate = typer.Typer(**_SETTINGS)
 
     @app.callback()
     def about(

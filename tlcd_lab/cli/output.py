@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from hil.procedures.operator import Operator
 
 Result = dict[str, Any]
-BAD_INPUT, ABORTED, FAILED = 2, 3, 1
+BAD_INPUT = 2
+ABORTED = 3
+FAILED = 1
 _JSON = inspect.Parameter(
     "as_json",
     inspect.Parameter.KEYWORD_ONLY,

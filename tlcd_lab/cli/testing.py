@@ -58,7 +58,8 @@ def check(
     from hil.procedures.small_move import small_move
     from hil.setup.rig import load_rig
 
-    loaded, result = rig and load_rig(rig), attached()
+    loaded = rig and load_rig(rig)
+    result = attached()
     if not loaded:
         return result
     for name in loaded.own_drivers():
@@ -144,9 +145,11 @@ def campaign(
     from hil.setup.rig import load_rig
     from reports.series import campaign_report
 
-    loaded, wanted = load_rig(rig), campaigns.load_campaign(matrix)
+    loaded = load_rig(rig)
+    wanted = campaigns.load_campaign(matrix)
     entries = campaigns.queue(loaded, wanted, out)
-    to_do, seconds = sum(entry.run_file is None for entry in entries), campaigns.table_time_s(entries, wanted)
+    to_do = sum(entry.run_file is None for entry in entries)
+    seconds = campaigns.table_time_s(entries, wanted)
     result = {
         "tests": len(entries),
         "already_done": len(entries) - to_do,
@@ -183,7 +186,8 @@ def compare(
     from hil.setup.rig import load_rig
     from reports.series import comparison_page
 
-    loaded, hybrid = load_rig(rig), load_test(test)
+    loaded = load_rig(rig)
+    hybrid = load_test(test)
     with operating(loaded, "five hybrid tests", yes=yes, take_over=take_over) as (operator, bar):
         bar.describe("five hybrid tests")
         result = compare_laws(loaded, hybrid, out, operator, fast=fast)
