@@ -27,13 +27,17 @@ def apply_to_rig(rig_file: Path, calibration_file: Path) -> None:
     save_toml(rig_file, values, rig_file.parent)
 
 
-def with_fit(rig: Rig, fit: Fit, blocking_ratio: float | None = None) -> Calibration:
-    """The rig's calibration with a fit's frequency, viscous damping and points put in. Other openings keep theirs."""
+def require_same_damper(rig: Rig, fit: Fit) -> None:
     theory = rig.damper.tube().theoretical_frequency_rad_s
     if not 0.75 < fit.natural_frequency_rad_s.value / theory < 1.33:
         raise InputError(
             f"this fit's {fit.natural_frequency_rad_s.value:.3g} rad/s is not this damper's, of about {theory:.3g}"
         )
+
+
+def with_fit(rig: Rig, fit: Fit, blocking_ratio: float | None = None) -> Calibration:
+    """The rig's calibration with a fit's frequency, viscous damping and points put in. Other openings keep theirs."""
+    require_same_damper(rig, fit)
     points = list(rig.calibrated.head_loss or [])
     for opening in fit.openings:
         ratio = blocking_ratio if opening.blocking_ratio is None else opening.blocking_ratio

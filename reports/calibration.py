@@ -49,6 +49,17 @@ def _damping_figure(page: Page, fit: Fit, name: str) -> None:
 
 
 def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
+    page.warnings(fit.warnings)
+    if fit.damping_curve:
+        _damping_figure(page, fit, name)
+    page.text(
+        "Each value is followed by its 95 % interval. Wu's head loss is fitted with no viscous term, "
+        "as in the literature."
+    )
+    hidden = {"warnings", "fitted", "damping_curve", "read_as", "head_loss_map", "level_unit"}
+    if len(fit.openings) > 1:
+        hidden |= set(vars(fit.openings[0])) - {"natural_frequency_rad_s"}
+    page.facts({key: value for key, value in fit.summary().items() if key not in hidden})
     mapped = [(o.blocking_ratio, o.head_loss) for o in fit.openings if o.blocking_ratio is not None and o.head_loss]
     if len(mapped) > 1:
         page.table([{key: value for key, value in vars(o).items() if key != "damping_curve"} for o in fit.openings])

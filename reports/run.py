@@ -9,7 +9,7 @@ import numpy as np
 from calibration.fit import fit_decay, fit_forced
 from calibration.recording import from_run
 from calibration.result import Fit
-from calibration.saving import with_fit
+from calibration.saving import require_same_damper, with_fit
 from formats.export import export_csv, export_matlab
 from formats.run_file import Run
 from hil.control.events import Ended, ValveFigures, events_in
@@ -52,7 +52,8 @@ def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) ->
     hz = band_hz(plan)
     points = measured_response(run, plan)
     curves = {"theory, by the rig file": theoretical_response(plan, hz)}
-    if fit and isinstance(plan.test.valve, definition.Fixed | definition.TargetDamping) and not fit.warnings:
+    is_sure = fit is not None and not fit.warnings and fit.quadratic_damping_per_m.low > 0
+    if fit and is_sure and isinstance(plan.test.valve, definition.Fixed | definition.TargetDamping):
         fitted = plan.rig.model_copy(update={"calibrated": with_fit(plan.rig, fit)})
         curves["theory, as fitted"] = theoretical_response(replace(plan, rig=fitted), hz)
     if not len(points) and curves["theory, by the rig file"] is None:
@@ -134,7 +135,7 @@ def _add_own_fit(page: Page, run: Run, plan: Plan) -> Fit | None:
     page.heading("Fit")
     try:
         fit = (fit_decay if plan.ends_in_free_decay else fit_forced)([from_run(run)])
-        with_fit(plan.rig, fit)
+        require_same_damper(plan.rig, fit)
     except InputError as error:
         page.text(f"No fit: {error}")
         return None

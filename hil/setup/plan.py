@@ -75,7 +75,10 @@ class Plan:
         """Differs from test to test, as real noise does, but not with where the test's files lie."""
         excitation = self.test.excitation
         valve = self.test.valve
-        return crc32((excitation.model_dump_json(exclude={"file"}) + valve.model_dump_json(exclude={"law"})).encode())
+        words = excitation.model_dump_json(exclude={"file", "across_lines"}) + valve.model_dump_json(
+            exclude={"law", "trim"}
+        )
+        return crc32(words.encode())
 
     def channels(self) -> dict[str, str]:
         """The name and unit of each value in a tick's row."""
