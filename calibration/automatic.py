@@ -40,6 +40,8 @@ _PRECISE = 0.015
 _TABLE_TIME_S = 285
 _HEADROOM = 0.6
 
+_ENOUGH = 0.05
+
 _MOST_BACKLASH = 0.008
 _VERIFIED_RATIO = 0.1
 _VERIFIED_WITHIN = 0.05
@@ -148,8 +150,10 @@ def _saved_damping(rig: Rig, fit: Fit) -> dict[str, Any]:
 
 def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calibration:
     measured = [(o.blocking_ratio or 0.0, o.head_loss) for o in fit.openings if o.head_loss]
-    table = tracking(first_run["table_command"], first_run["table_position"], 1 / first_run.rate_hz)
-    follows = {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain} if rig.table.kind == "position" else {}
+    follows = {}
+    if rig.table.kind == "position" and not rig.is_inertial:
+        table = tracking(first_run["table_command"], first_run["table_position"], 1 / first_run.rate_hz)
+        follows = {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain}
     frequencies = [
         (o.blocking_ratio, o.natural_frequency_rad_s.value) for o in fit.openings if o.natural_frequency_rad_s
     ]
@@ -161,7 +165,7 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
             **_saved_damping(rig, fit),
             "level_delay_s": max(fit.sensor["level_lag_s"].value, 0.0),
             **follows,
-            **stroke_time_and_lag(rig, first_run),
+            **({} if rig.is_external else stroke_time_and_lag(rig, first_run)),
             "intervals": {
                 "natural_frequency_rad_s": [fit.natural_frequency_rad_s.low, fit.natural_frequency_rad_s.high],
                 "viscous_damping_ratio": [fit.viscous_damping_ratio.low, fit.viscous_damping_ratio.high],
@@ -188,7 +192,9 @@ def _verification_plan(rig: Rig) -> Plan:
         "ramp_cycles": 1,
         "duration_s": _VERIFYING_CYCLES * damper.period_s,
     }
-    return _within_limits(rig, "verification", excitation, {"law": "envelope", "damping_ratio": ratio})
+    external = {"kind": "external", "start": "motion", "drive_s": (_VERIFYING_CYCLES + 4) * damper.period_s}
+    asked = excitation | external if rig.is_external else excitation
+    return _within_limits(rig, "verification", dict(asked), {"law": "envelope", "damping_ratio": ratio})
 
 
 class _Bursts:
@@ -210,10 +216,38 @@ class _Bursts:
         self.results.append(completed(run_plan(plan, self._out, self._operator, fast=self._fast)))
         return read_run(self.results[-1].run_file)
 
+    def _guided(self, opening: float, least_loss: float, decay_cycles: int, *, closing: bool) -> Recording:
+        """The operator is told what to play and when to stop, and is asked for more where that was too little."""
+        rig = self._rig
+        period = math.tau / self.omega
+        damper = rig.model()
+        # Nobody stops a table on the dot, so the amplitude must be safe in the steady state.
+        loss = max(least_loss, 0.4 * damper.loss_factor_per_m * rig.orifice().head_loss(max(opening, 0.05)))
+        steady = 8 * loss * (_HEADROOM * rig.limits.level_m) ** 2 / (3 * math.pi * damper.coupling)
+        for cycles in (2 * _DRIVE_CYCLES, 6 * _DRIVE_CYCLES):
+            excitation = {
+                "kind": "external",
+                "start": "motion",
+                "frequency_hz": float(f"{1 / period:.3g}"),
+                "amplitude_m": (amplitude := float(f"{min(steady, _table_room_m(rig, self.omega)):.2g}")),
+                "start_m": amplitude / 8,
+                "drive_s": cycles * period,
+                "duration_s": (cycles + decay_cycles + 1) * period,
+            }
+            plan = _within_limits(rig, f"blocking {opening:g}", excitation, {"blocking_ratio": opening})
+            plan, arrived_s = approaching(plan, closing=closing) if rig.has_valve else (plan, None)
+            recording = from_run(self.play(plan)).between(arrived_s, None)
+            damping = fit_forced([recording]).equivalent_damping_ratio
+            if damping.half_width < _ENOUGH * damping.value:
+                break
+        return recording
+
     def burst(self, opening: float, least_loss: float, decay_cycles: int, *, closing: bool = False) -> Recording:
         """The valve comes to the opening from the shut side, unless it is `closing`."""
         rig = self._rig
         self._operator.fit_plate(rig, opening)
+        if rig.is_external:
+            return self._guided(opening, least_loss, decay_cycles, closing=closing)
         plan, fitted_s = _burst(rig, opening, self.omega, least_loss, decay_cycles)
         arrived_s = None
         if rig.has_valve:

@@ -11,7 +11,7 @@ from calibration.known import Known, complete_known, forced_template
 from formats.reader import read_table
 from formats.run_file import is_run_file, read_run
 from formats.table import ReadOptions
-from hil.control.events import Step, events_in
+from hil.review.analysis import response_points
 from hil.setup.definition import Fixed
 from hil.setup.plan import plan_of
 from hil.setup.rig import Rig
@@ -50,7 +50,7 @@ def read_points(
     if is_run_file(path):
         run = read_run(path)
         plan = plan_of(run)
-        steps = events_in(run, Step)
+        steps = response_points(run, plan)
         if not steps or not isinstance(plan.test.valve, Fixed) or plan.structure():
             raise InputError(f"{path}: is not a stepped sine of the damper alone, with a fixed orifice")
         hz, level, table_m = np.array([[s.frequency_hz, s.amplitude_m, s.input_amplitude] for s in steps]).T

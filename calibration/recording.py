@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibration.noise import white_size
 from calibration.sensor import fit_sensor
 from formats.reader import read_table
 from formats.run_file import Run, is_run_file, read_run
@@ -72,7 +73,13 @@ def from_run(run: Run, column: str | None = None) -> Recording:
     table = Table(run.path, [Column(name, run.units[name], values) for name, values in run.channels.items()])
     level = table.column(column or "level", Setting.COLUMN)
     moving = np.flatnonzero(np.diff(run["table_command"]))
-    by_acceleration = "frame_acceleration" in run.channels
+    accelerometer = "table_acceleration" if rig.is_inertial else "frame_acceleration"
+    by_acceleration = accelerometer in run.channels
+    if rig.is_external:
+        motion = run[accelerometer if rig.is_inertial else "table_position"]
+        away = np.abs(motion - np.median(motion[-len(motion) // 20 :]))
+        noise = 6 * white_size(time, motion)
+        moving = np.flatnonzero(away > max(0.01 * np.nanmax(away, initial=0), noise))
     warnings = [] if run.status == "completed" else [f"{run.path.name}: the run was {run.status}: {run.reason}"]
     rejected = run.channels.get("level_rejected", np.zeros(0)) if level.name == "level" else np.zeros(0)
     if count := np.count_nonzero(np.diff(rejected, prepend=0) > 0):
@@ -82,7 +89,7 @@ def from_run(run: Run, column: str | None = None) -> Recording:
         time_s=time,
         level=np.where(rejected > 0, np.nan, level.values) if count else level.values,
         unit=level.unit,
-        support=run["frame_acceleration"] if by_acceleration else support_position(run),
+        support=run[accelerometer] if by_acceleration else support_position(run),
         support_is_acceleration=by_acceleration,
         vertical_m=run.channels.get("vertical_position"),
         blocking_ratio=run["valve_position"],
@@ -174,7 +181,9 @@ class ColumnChoices:
 
 def column_choices(path: Path, reading: ReadOptions) -> ColumnChoices:
     if not is_run_file(path):
-        return ColumnChoices([column.heading for column in read_table(path, reading).columns], False, False)
+        columns = read_table(path, reading).columns
+        is_tracked_film = [column.name for column in columns] == ["time", "level", "table"]
+        return ColumnChoices([column.heading for column in columns], False, is_tracked_film)
     plan = plan_of(read_run(path, data=False))
     return ColumnChoices([], True, not plan.ends_in_free_decay)
 

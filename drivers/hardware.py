@@ -1,5 +1,6 @@
 """What a rig is made of: its tube, its devices and its limits."""
 
+import math
 import re
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -111,6 +112,8 @@ class Hardware(Document):
     vertical: TableSettings | None = None
     """A vertical shaker."""
     emergency_stop: ContactSettings | None = None
+    trigger: ContactSettings | None = None
+    """A digital line that goes high when an external table starts."""
     extra: dict[str, ExtraSettings] = Field(default_factory=dict)
     """Further channels to record, each as [extra.NAME]."""
     ni: NiSettings = Field(default_factory=NiSettings)
@@ -128,12 +131,16 @@ class Hardware(Document):
                 f"limits.level_m: is past the {room:g} m that the legs allow (found {self.limits.level_m})"
             )
         for axis, shaker in (("table", self.table), ("vertical", self.vertical)):
-            if isinstance(shaker, NiTable):
+            if isinstance(shaker, NiTable) and shaker.output_m_per_v:
                 reach = (shaker.output_range_v or 10.0) * abs(shaker.output_m_per_v)
                 if self.limits.of(axis).stroke_m > reach * (1 + 1e-9):
                     raise ValueError(f"limits.{axis}_stroke_m: is past the {reach:g} m that the output can command")
         if self.vertical and self.vertical.kind != "position":
             raise ValueError('vertical.kind: must be "position": only the table\'s amplitude can be levelled')
+        if self.vertical and (self.vertical.measures != "position" or self.is_external):
+            raise ValueError("vertical: needs a position sensor of its own, and a table that we drive")
+        if self.is_inertial and (self.acceleration or self.frame):
+            raise ValueError("table.measures: with [acceleration] or [frame], the table needs a position sensor")
         for name in self.extra:
             if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
                 raise ValueError(f"extra: the name {name!r} must be a letter, then up to 39 letters, digits or _")
@@ -162,6 +169,23 @@ class Hardware(Document):
                 'Name the gauge\'s driver, or state driver = "simulated" under [level] to run without one'
             )
             raise SettingsError("rig", {"level.driver": problem})
+
+    @property
+    def is_external(self) -> bool:
+        return self.table.kind == "external"
+
+    @property
+    def is_inertial(self) -> bool:
+        """Whether the table's position is estimated from an accelerometer."""
+        return self.table.measures == "acceleration"
+
+    @property
+    def lowest_table_hz(self) -> float:
+        return self.table.lowest_hz or self.damper.tube().theoretical_frequency_rad_s / math.tau
+
+    def is_read_only(self, role: str) -> bool:
+        """A simulated external table is written to: that stands in for whoever would start it."""
+        return role == "table" and self.is_external and self.table.is_physical
 
     @property
     def has_valve(self) -> bool:

@@ -16,6 +16,7 @@ class Readings(NamedTuple):
     vertical: float = 0.0
     emergency_stop: float = 1.0
     """1 while it is released."""
+    trigger: float = 0.0
     extra: tuple[float, ...] = ()
 
     @classmethod

@@ -39,8 +39,12 @@ HeadLossPoints = Annotated[list[tuple[BlockingRatio, Annotated[Positive, Field(l
 
 
 class TableBase(Section):
-    kind: Literal["position", "electrodynamic"] = "position"
-    """A position servo, or a shaker whose amplitude is levelled from its measured motion."""
+    kind: Literal["position", "electrodynamic", "external"] = "position"
+    """A position servo; a shaker that is levelled by its measured motion; or a table that something else drives."""
+    measures: Literal["position", "acceleration"] = "position"
+    """What its sensor reads. From an accelerometer, its stroke and velocity are estimates."""
+    lowest_hz: Positive | None = None
+    """With an accelerometer: the slowest motion that those estimates must follow. By default the damper's frequency."""
     max_lag_s: Annotated[Positive, Field(le=2)] = 0.15
     """A table that lags more than this does not follow."""
     following_error_m: Positive = 0.001

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from drivers.hardware import Hardware
+from drivers.inertial import InertialTable
 from drivers.interface import Device, DeviceFault, Driver, Hub, Hubs, Purpose
 from drivers.readings import ROLES, Outputs, Readings
 
@@ -82,9 +83,18 @@ class Station:
         except BaseException:
             self.close()
             raise
+        self._inertial: InertialTable | None = None
+        if hardware.is_inertial and "table" in wanted:
+            self.devices["table"] = self._inertial = InertialTable(
+                self.devices["table"], hardware.lowest_table_hz, 1 / self.rate_hz
+            )
+            self.devices["acceleration"] = self._inertial.accelerometer
+            self.roles.append("acceleration")
         self.set_zeros({})
         self._writers = [
-            (role, place, self.devices[role].write) for place, role in enumerate(Outputs._fields) if role in wanted
+            (role, place, self.devices[role].write)
+            for place, role in enumerate(Outputs._fields)
+            if role in wanted and not hardware.is_read_only(role)
         ]
 
     def _open(self, wanted: dict[str, Driver], hubs: Hubs, opening: Callable[[str], None]) -> None:
@@ -112,6 +122,8 @@ class Station:
         return any([hub.disable() for hub in self._hubs])  # noqa: C419 (every hub is to be asked)
 
     def set_zeros(self, zeros: Mapping[str, float]) -> None:
+        if self._inertial:
+            self._inertial.zero = zeros.get("acceleration")
         extra = [role for role in self.roles if role not in ROLES]
         places = [*ROLES, *extra]
         self._at_rest: list[Any] = [*Readings()[: len(ROLES)], *[0.0] * len(extra)]
@@ -133,6 +145,8 @@ class Station:
             return None
 
     def pass_time(self, lost_s: float) -> None:
+        if self._inertial and self.free_running:
+            self._inertial.pass_time(lost_s)
         for hub in self._hubs if self.free_running else ():
             hub.pass_time(lost_s)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QCheckBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QStackedWidget, QWidget
 
 from calibration.automatic import RigCalibration, calibrate_rig
 from calibration.fit import fit_decay, fit_forced
@@ -16,6 +16,7 @@ from calibration.known import Known
 from calibration.recording import Recording, column_choices, load_recording
 from calibration.result import Fit, Opening
 from calibration.saving import save_calibration, with_fit
+from formats.film import FILM_SUFFIXES
 from formats.labels import label
 from formats.toml_edit import relative
 from gui import theme
@@ -23,6 +24,7 @@ from gui.bench import Bench
 from gui.dialogs import choose_file
 from gui.editor import Editor
 from gui.file_choices import FileChoices, field_title
+from gui.film_view import FilmView
 from gui.jobs import explain
 from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, scrolled, split, text
 from physics.errors import InputError, worded
@@ -53,7 +55,7 @@ class CalibrateView(QWidget):
         self.automatic_button = button("Calibrate the rig", self._calibrate_rig, "primary")
         self.fast = QCheckBox("On virtual time")
         self.fast.setChecked(True)
-        self.file_name = text("Drop a file here, or open one.", "hint")
+        self.file_name = text("Drop a recording or a film here, or open one.", "hint")
         self.choices = FileChoices()
         self.choices.changed.connect(self._load)
         opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
@@ -95,7 +97,12 @@ class CalibrateView(QWidget):
             None,
         )
         right = panel(view, self.notes, row(self.results, column(self.apply_button, self.report_button, None)))
-        self.setLayout(column(split("calibrate", [scrolled(left), right], [350, 980])))
+        self.film = FilmView(bench)
+        self.film.tracked.connect(self.open)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(right)
+        self._pages.addWidget(self.film)
+        self.setLayout(column(split("calibrate", [scrolled(left), self._pages], [350, 980])))
         bench.changed.connect(self._enable)
         self._enable()
 
@@ -115,7 +122,13 @@ class CalibrateView(QWidget):
         self.open(Path(event.mimeData().urls()[0].toLocalFile()))
 
     def open(self, path: Path | None) -> None:
-        if path:
+        if path and path.suffix.lower() in FILM_SUFFIXES:
+            self.file_name.setText(path.name)
+            self.choices.hide()
+            self._pages.setCurrentWidget(self.film)
+            self.film.open(path)
+        elif path:
+            self._pages.setCurrentIndex(0)
             self._path = path
             self.file_name.setText(path.name)
             self.choices.start_afresh(self._bench.rig)
@@ -250,6 +263,7 @@ class CalibrateView(QWidget):
             self._show_run(True)
 
     def _calibrated(self, result: RigCalibration) -> None:
+        self._pages.setCurrentIndex(0)
         self._clear("")
         self._recording = None
         self._automatic = result

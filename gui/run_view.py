@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QListWidget, QPushButton, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QFormLayout, QListWidget, QPushButton, QWidget
 
 from formats.labels import shown
 from gui import theme
@@ -107,6 +107,11 @@ class RunView(QWidget):
         self.recent.add(update.rows)
         self._fresh = self._fresh or bool(len(update.rows))
         self.readouts["Missed ticks"].setText(f"{update.missed}")
+        for instruction in update.instructions:
+            self._bench.tell(f"{instruction}.")
+        for alarm in update.alarms:
+            QApplication.beep()
+            self._bench.told.emit(alarm, True)
         for event in update.news:
             self._notice(event)
 
@@ -141,10 +146,10 @@ class RunView(QWidget):
         part = recent.since(4 * damper.period_s)
         time = recent["time"][part]
         damping = None
-        if len(time) > 20 and plan.rig.frame is None:
-            damping = measured_damping(
-                damper, float(np.median(np.diff(time))), recent["table_position"][part], recent["level"][part]
-            )
+        believed = recent["level_rejected"][part] == 0
+        if np.count_nonzero(believed) > 20 and plan.rig.frame is None:
+            level = np.interp(time, time[believed], recent["level"][part][believed])
+            damping = measured_damping(damper, float(np.median(np.diff(time))), recent["table_position"][part], level)
         self.readouts["Damping achieved"].setText("–" if damping is None else f"{damping:.3f}")
         self.readouts["Valve saturated"].setText(f"{np.mean(recent['valve_saturation'][part] != 0):.0%} of the time")
         if self._shows_sway():

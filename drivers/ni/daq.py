@@ -55,6 +55,8 @@ class Daq(Hub):
         self._line_tasks: list[Any] = []
         self._enable: EnableLine | None = None
         self._enable_is_open = False
+        self._was_disabled = False
+        self._is_external = hubs.hardware.is_external
         self._has_written = False
         if self._purpose is not Purpose.READ and (line := self._settings.enable_line):
             self._enable = EnableLine(line, self._settings, _now)
@@ -202,13 +204,14 @@ class Daq(Hub):
                 if not is_moot and each.write(backlog):
                     self._has_written = True
             if self._enable and self._purpose is Purpose.TEST:
-                if self._has_written:
+                if (self._has_written or self._is_external) and not self._was_disabled:
                     self._enable.switch_on()
                 self._enable.feed()
         except errors.Error as error:
             raise (OutputsDisabled if code_of(error) == EXPIRED else DeviceFault)(explain(error)) from None
 
     def disable(self) -> bool:
+        self._was_disabled = True
         if self._enable:
             with opening("ni.enable_line"):
                 self._enable.switch_off()

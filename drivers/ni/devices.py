@@ -73,6 +73,7 @@ def _require_reach(output: Output, needed_v: tuple[float, float], what: str, rem
 class _Shaker(_Input):
     def __init__(self, daq: Daq, key: str, table: NiTable, stroke_m: float) -> None:
         super().__init__(daq, key, table)
+        assert table.output_m_per_v is not None
         self._m_per_v = table.output_m_per_v
         self._centre_v = table.output_offset_v
         reach_v = stroke_m / abs(self._m_per_v)
@@ -121,20 +122,21 @@ class _Valve(Device):
 
 
 class _Contact(Device):
-    """1 while the emergency stop is released, 0 while it is pressed."""
+    """1 while the line is high, as it is while the emergency stop is released."""
 
     def __init__(self, daq: Daq, key: str, contact: NiContact) -> None:
+        self._key = key
         self._reader = daq.add_line(key, contact.line)
 
     def read(self) -> float:
         try:
             return float(self._reader.read_one_sample_one_line(0.1))
         except errors.Error as error:
-            raise DeviceFault(f"emergency_stop: {explain(error)}") from None
+            raise DeviceFault(f"{self._key}: {explain(error)}") from None
 
 
 def ni_device(daq: Daq, key: str, device: Any, hardware: Hardware) -> Device:
-    if isinstance(device, NiTable):
+    if isinstance(device, NiTable) and device.kind != "external":
         return _Shaker(daq, key, device, hardware.limits.of(key).stroke_m)
     if isinstance(device, NiValve):
         return _Valve(daq, key, device)

@@ -85,14 +85,21 @@ class NiAccelerometer(AccelerometerBase, NiInput):
 
 
 class NiTable(TableBase, NiInput):
-    output_channel: str
-    """The analog output, such as Dev1/ao0."""
-    output_m_per_v: Scale
+    output_channel: str = ""
+    """The analog output, such as Dev1/ao0. An external table has none."""
+    output_m_per_v: Scale | None = None
     """Travel per volt of command."""
     output_range_v: Positive | None = None
     """The most that may be sent, each way from the offset. By default all that the device can."""
     output_offset_v: Number = 0.0
     """The command for the centre. An output of 0 to 5 V needs one, and a level shifter that takes it off again."""
+
+    @model_validator(mode="after")
+    def _has_an_output(self) -> Self:
+        for key in ("output_channel", "output_m_per_v"):
+            if self.kind != "external" and not getattr(self, key):
+                raise ValueError(f"{key}: is missing")
+        return self
 
     def output_name(self) -> str:
         return f"{self.output_channel.lower()} at {self.output_m_per_v:g} m/V from {self.output_offset_v:g} V"

@@ -16,7 +16,7 @@ def noise(seed: int, stream: int) -> Iterator[float]:
     """Unit normal numbers. Each stream has its own, so adding a sensor does not change another's noise."""
     generator = np.random.default_rng([seed, stream])
     while True:
-        yield from generator.standard_normal(64).tolist()
+        yield from generator.standard_normal(2048).data  # Rarely, since it makes a tick long.
 
 
 class DelayLine:

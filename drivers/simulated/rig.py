@@ -133,4 +133,6 @@ class SimulatedRig(Hub):
             return _Signal(noisy(lambda: self._liquid.state[0], truth.table_noise_m, 3))
         axis = self._vertical if role == "vertical" and self._vertical else self._table
         position = noisy(lambda: axis.position, truth.table_noise_m, 4 if axis is self._table else 5)
+        if role == "table" and self._hardware.is_inertial:
+            position = noisy(lambda: axis.acceleration, truth.acceleration_noise_m_s2, 2)
         return _Signal(position, lambda command: setattr(axis, "command", command))

@@ -13,7 +13,8 @@ from hil.control.echo_gate import EchoGate
 from hil.control.estimator import LiquidObserver, Tracker, make_observer
 from hil.control.events import Changed, Resting, ValveFigures
 from hil.control.excitation import SineProgram, Waveform, make_program, vertical_program
-from hil.control.faults import Fault, FaultKind, Report, Tripped
+from hil.control.external import ExternalProgram
+from hil.control.faults import ENDS_RECORDING, Fault, FaultKind, Report, Tripped
 from hil.control.gauge_watch import GaugeWatch
 from hil.control.laws import make_law
 from hil.control.leveller import Leveller
@@ -78,7 +79,8 @@ class Controller:
         self._valve = ValveControl(context, test.valve, make_law(context, test.valve), dt)
         self.first_opening: float = getattr(test.valve, "blocking_ratio", rig.valve.safe_position)
 
-        self.program = make_program(
+        self._external = ExternalProgram(plan, dt, self.owner.events) if rig.is_external else None
+        self.program = self._external or make_program(
             test.excitation, plan.centre_hz, plan.waveforms.get("target"), dt, self.owner.events
         )
         self._drive = Waveform(plan.waveforms["drive"]) if "drive" in plan.waveforms else None
@@ -126,6 +128,8 @@ class Controller:
                 self._make_up(lost_s, sound)
             self._last_readings = sound
             self._observe(sound, lost_s)
+            if self._external:
+                self._external.watch(self.time_s, sound, self._support.table_velocity)
             if not owner.gravest:
                 target = self._run(sound)
         except Tripped as trip:
@@ -248,6 +252,8 @@ class Controller:
         if owner.is_still:
             self._ticks_still += 1
             self.finished = self._ticks_still >= self._settling_ticks + (self._valve_ticks if owner.gravest else 0)
+        if self._external and not self._external.done and not any(each.kind in ENDS_RECORDING for each in owner.faults):
+            self.finished = False
 
     def change(self, change: Change) -> None:
         settings = change.settings

@@ -80,6 +80,14 @@ class Step(Event):
 
 
 @dataclass(frozen=True)
+class Instruction(Event):
+    """For the operator of an external table."""
+
+    kind = "instruction"
+    text: str
+
+
+@dataclass(frozen=True)
 class Changed(Event):
     kind = "change"
     to: dict[str, Any]

@@ -201,6 +201,13 @@ class Waveform(Program):
         return a + 4 * b + c + part * (3 * (c - a) + part * (3 * (a + c) - 6 * b + part * (d - a + 3 * (b - c))))
 
 
+def told_sine(settings: definition.External, centre_hz: float, dt_s: float) -> SineProgram:
+    """What the operator of an external table is asked to play."""
+    frequency_hz = settings.frequency_hz or centre_hz
+    duration_s = settings.drive_s or settings.duration_s
+    return SineProgram(settings.amplitude, frequency_hz, settings.ramp_cycles, duration_s, dt_s)
+
+
 def make_program(
     settings: definition.Excitation, centre_hz: float, samples: Array | None, dt_s: float, events: list[Event]
 ) -> Program:
@@ -209,6 +216,8 @@ def make_program(
         return Waveform(samples)
     if isinstance(settings, definition.SteppedSine):
         return SteppedSineProgram(settings, centre_hz, dt_s, events)
+    if isinstance(settings, definition.External):
+        return told_sine(settings, centre_hz, dt_s)
     if isinstance(settings, definition.Sweep):
         return SweepProgram(settings, centre_hz, dt_s)
     frequency_hz = settings.frequency_hz or centre_hz

@@ -38,10 +38,15 @@ class FaultKind(Enum):
     OVERRUNS = "overruns"
     ENERGY_ERROR = "energy_error"
     NOT_AT_REST = "not_at_rest"
+    NOT_STARTED = "not_started"
     LOOP_LOST = "loop_lost"
 
 
 UNSAFE_ADVICE = "Press the hardware emergency stop now, then check the devices."
+
+EXTERNAL_ALARM = "STOP THE TABLE: this program cannot."
+ENDS_RECORDING = (FaultKind.STOP_ASKED, FaultKind.FRONT_END_LOST, FaultKind.DISK, FaultKind.RECORDER_LOST)
+"""After any other fault an external table's test is recorded to its end, since that table may go on."""
 _AT_REST = "The table was brought to rest, and the recording is whole up to here."
 _CHECK_DEVICE = "Check that device's power, cable and range, then run `check`."
 _ADVICE = {
@@ -65,6 +70,7 @@ _ADVICE = {
     FaultKind.OVERRUNS: "Lower loop.rate_hz, or close other programs.",
     FaultKind.ENERGY_ERROR: "Turn on compensation, or let the tube stand for fewer tubes.",
     FaultKind.NOT_AT_REST: "Wait and try again, or raise level.settle_s or level.rest_m.",
+    FaultKind.NOT_STARTED: "Start the table when told to, or check excitation.start_m and the trigger's wiring.",
     FaultKind.LOOP_LOST: "Look at the rig before going on, and at the log for the cause.",
 }
 _BLIND = (FaultKind.BAD_READING, FaultKind.DEVICE_FAILED)

@@ -2,8 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from operator import mul
 
 from hil.control.faults import Fault, FaultKind, Report
 from hil.setup.definition import Fixed
@@ -43,9 +41,21 @@ class _SluggishTube:
         return self._level
 
 
-def _spread(values: Sequence[float]) -> float:
-    mean = sum(values) / len(values)
-    return math.sqrt(max(sum(map(mul, values, values)) / len(values) - mean * mean, 0.0))
+class _Spread:
+    """The standard deviation of the last few values, from running sums, so that no tick is long."""
+
+    def __init__(self, length: int) -> None:
+        self._values = deque([0.0] * length)
+        self._sum = 0.0
+        self._squares = 0.0
+
+    def __call__(self, value: float) -> float:
+        oldest = self._values.popleft()
+        self._values.append(value)
+        self._sum += value - oldest
+        self._squares += value * value - oldest * oldest
+        count = len(self._values)
+        return math.sqrt(max(self._squares / count - (self._sum / count) ** 2, 0.0))
 
 
 def _table_moves_liquid(plan: Plan) -> bool:
@@ -70,10 +80,10 @@ class GaugeWatch:
         self._tube = _SluggishTube(damper, step_s)
         window = round(_WINDOW_STEPS / _STEPS_PER_CYCLE * damper.period_s / step_s)
         # The newest motion is left out of the comparison, since a late gauge cannot have shown it yet.
-        self._unseen = window // 5 + math.ceil(plan.rig.level_delay_s / step_s)
-        length = window + self._unseen - window // 5
-        self._expected = deque([0.0] * length, maxlen=length)
-        self._measured = deque([0.0] * length, maxlen=length)
+        unseen = window // 5 + math.ceil(plan.rig.level_delay_s / step_s)
+        self._unseen = deque([0.0] * unseen)
+        self._expected = _Spread(window - window // 5)
+        self._measured = _Spread(window + unseen - window // 5)
         self._last = math.nan
         self._same = 0
         self._finest_step = math.inf
@@ -105,15 +115,15 @@ class GaugeWatch:
 
     def _compare(self) -> None:
         ticks = self._ticks
-        self._measured.append(self._level_sum / ticks)
-        self._expected.append(self._tube.step(self._velocity_sum / ticks, self._loss_sum / ticks))
+        measured = self._measured(self._level_sum / ticks)
+        self._unseen.append(self._tube.step(self._velocity_sum / ticks, self._loss_sum / ticks))
+        expected = self._expected(self._unseen.popleft())
         self._ticks = 0
         self._level_sum = self._velocity_sum = self._loss_sum = 0.0
         if not self._compares:
             return
-        expected = _spread(list(self._expected)[: -self._unseen])
         clear = max(_CLEAR_MOTION_M, self._finest_step if self._finest_step < math.inf else 0.0)
-        if expected > clear and (measured := _spread(self._measured)) < _LEAST_SHARE * expected:
+        if expected > clear and measured < _LEAST_SHARE * expected:
             reason = (
                 f"the level reading is frozen: it moves by {1000 * measured:.2g} mm RMS, "
                 f"where the table's motion must cause {1000 * expected:.2g} mm or more"

@@ -12,6 +12,9 @@ from hil.setup.rig import Rig
 _STROKE_MARGIN = 1.02
 _RATE_MARGIN = 1.25
 _OFF_TARGET_S = 0.05
+
+_WANDER = 0.2
+"""The part of the stroke by which a position that is estimated from an accelerometer may wander."""
 _CLIPPED = 0.02
 """The part of the stroke by which the limiter may alter a command before the test counts as spoilt."""
 _VALVE_RANGE = (-0.1, 1.1)
@@ -60,6 +63,8 @@ class AxisWatch:
             limits.velocity_m_s, limits.velocity_m_s, math.exp(-dt_s / (settings.max_lag_s + lead_ticks * dt_s))
         )
         self._floor = settings.following_error_m if settings.kind == "position" else math.inf
+        if settings.measures == "acceleration":
+            self._floor += _WANDER * limits.stroke_m
         self._lag = settings.max_lag_s
         self._fading = math.exp(-dt_s / (4 * settings.max_lag_s))
         self._patience = max(round(_OFF_TARGET_S / dt_s), 2)
@@ -140,7 +145,7 @@ class ReadingWatch:
         self._overrun = rig.overrun_fraction
         self._lost_s = 0.0
         self._too_hard = None
-        if rig.acceleration:
+        if rig.acceleration or rig.is_inertial:
             fading = math.exp(-dt_s / rig.table.max_lag_s)
             self._too_hard = Overrate(limits.table_acceleration_m_s2, _JOLT_RAD_S * limits.table_velocity_m_s, fading)
         self._most_frame = math.inf

@@ -23,6 +23,8 @@ def agrees(rig: Rig, axis: str, reading: float, command: float) -> bool:
 
 def first_command(rig: Rig, axis: str, reading: float, last: float | None) -> float | None:
     """The centre or the last command on record, where the reading agrees with it."""
+    if getattr(rig, axis).measures == "acceleration" and getattr(rig, axis).kind == "position":
+        return last or 0.0  # No reading can confirm it, but an output holds its last value.
     if agrees(rig, axis, reading, 0.0):
         return 0.0
     is_usable = last is not None and abs(last) <= rig.limits.of(axis).stroke_m

@@ -21,7 +21,7 @@ def _file(rig: Rig, axis: str) -> Path:
 
 def keep_on_record(rig: Rig, commands: Mapping[str, float]) -> None:
     for axis, command in commands.items():
-        if rig.devices()[axis].is_physical:
+        if rig.devices()[axis].is_physical and not rig.is_read_only(axis):
             with suppress(InputError):  # With no record, the next run asks the operator.
                 replace_text(_file(rig, axis), json.dumps({"format_version": 1, "command_m": command}))
 

@@ -13,7 +13,7 @@ from drivers.station import Station
 from hil.control.change import Change
 from hil.control.controller import Controller
 from hil.control.events import Ended, Opened, Refused
-from hil.control.faults import Fault, FaultKind
+from hil.control.faults import EXTERNAL_ALARM, Fault, FaultKind
 from hil.control.owner import Owner
 from hil.control.taking_over import OffCentre
 from hil.loop.last_command import keep_on_record
@@ -114,10 +114,11 @@ class Loop:
                 self._warnings.append(f"the valve could NOT be made safe ({failure.reason[:200]})")
         count = controller.rejected_readings
         rejected = [f"{count} level reading(s) that the liquid cannot have reached were rejected"] if count else []
+        advice = owner.gravest.advice if owner.gravest else ""
         return Ended(
             status="aborted" if owner.gravest else "completed",
             reason=owner.reason,
-            advice=owner.gravest.advice if owner.gravest else "",
+            advice=EXTERNAL_ALARM if advice and self._plan.rig.is_external else advice,
             timing=self._timing.summary(),
             valve=controller.valve_summary(),
             warnings=[*self._warnings[:1], *station.warnings, *rejected],
@@ -203,6 +204,8 @@ class Loop:
             link.publish(values_of(row))
             if owner.events:
                 self._announce(owner, row, tick)
+                if owner.gravest and self._plan.rig.is_external:
+                    self._drop_enable(station)
             self._timing.add(clock() - began, pacer.lateness_s, lost > 0)
             if ends_round:
                 slots[Slot.LOOP_BEAT] += 1
@@ -211,6 +214,13 @@ class Loop:
                 if self._keep_up:
                     self._keep_up()
         self._check_valve_is_safe(owner, row.readings.valve)
+
+    def _drop_enable(self, station: Station) -> None:
+        """It is all that we can do about a table that something else drives."""
+        try:
+            station.disable()
+        except Exception as error:
+            self._warnings.append(f"the enable line could NOT be dropped ({error})")
 
     def _check_valve_is_safe(self, owner: Owner, position: float) -> None:
         rig = self._plan.rig

@@ -65,7 +65,7 @@ class Settling:
         self._owner = waiting.owner
         self._dt = waiting.dt_s
         self._take_over = take_over
-        self._records = {axis: on_record(rig, axis) for axis in self._owner.shakers}
+        self._records = {axis: None if rig.is_external else on_record(rig, axis) for axis in self._owner.shakers}
         self._flicker = _Flicker(self._dt)
 
     def run(self, opening: float) -> Started | None:
@@ -106,6 +106,7 @@ class Settling:
     def _record(self, seconds: float) -> dict[str, Array]:
         """Means of neighbouring ticks, few enough to be looked at between two ticks."""
         roles = [role for role in self._waiting.station.roles if role in ZEROED]
+        roles += ["table"] * self._rig.is_external  # Wherever it stands is its centre.
         pick = attrgetter("level", *roles)
         size = math.ceil(seconds / self._dt / _MOST_SAMPLES)
         sums = np.zeros((math.ceil(seconds / self._dt / size), len(roles) + 1))

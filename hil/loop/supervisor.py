@@ -121,13 +121,22 @@ class Supervisor:
         told = failed or [
             f"its supervisor made the outputs safe: {done}" if outcomes else "no real output had been written"
         ]
-        return Ended("aborted", "; ".join([fault.reason, *told]), UNSAFE_ADVICE if failed else fault.advice)
+        return Ended(
+            "aborted",
+            "; ".join([fault.reason, *told]),
+            UNSAFE_ADVICE if failed or self._rig.is_external else fault.advice,
+        )
 
     def _is_ours(self, role: str) -> bool:
         """Whether it is a real output that the loop had taken."""
         device = self._rig.devices().get(role)
         written = self._link.last_commands()
-        return device is not None and device.is_physical and (bool(written) if role == "valve" else role in written)
+        return (
+            not self._rig.is_read_only(role)
+            and device is not None
+            and device.is_physical
+            and (bool(written) if role == "valve" else role in written)
+        )
 
     def _rescue(self, role: str) -> Rescued:
         """In a process of its own, since whatever hung the loop may hang it too."""

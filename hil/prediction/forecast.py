@@ -217,6 +217,8 @@ def after_change(plan: Plan, change: ChangeSettings) -> Plan:
     """The plan with a live change made, once that is known to be safe."""
     settings = plan.test.excitation
     values = {}
+    if plan.rig.is_external and (change.amplitude is not None or change.frequency_hz is not None):
+        raise SettingsError("change", {"amplitude": "something else drives this table. Change its motion there"})
     if change.amplitude is not None:
         if not isinstance(settings, definition.Harmonic):
             raise SettingsError("change", {"amplitude": "only a harmonic test's amplitude can change while it runs"})

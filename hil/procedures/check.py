@@ -102,7 +102,7 @@ def _listen(rig: Rig, seconds: float, opening: Callable[[str], None]) -> Heard:
                 raise InputError(f"{role}: the reading is not a number (NaN). Check the sensor and its wiring")
             received = station.devices[role].readings_received()
             rate = station.rate_hz if received is None else (received - counts[role]) / elapsed
-            driver = rig.devices()[role].driver
+            driver = rig.devices().get(role, rig.table).driver
             devices[role] = DeviceReading(
                 role,
                 driver,

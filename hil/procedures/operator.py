@@ -9,7 +9,8 @@ from typing import Any
 
 from drivers.custom import plugin
 from formats.run_file import EventRecord
-from hil.control.events import Event
+from hil.control.events import Event, Instruction, Stopped
+from hil.control.faults import EXTERNAL_ALARM
 from hil.loop.link import Link
 from hil.setup.plan import Plan
 from hil.setup.rig import Rig
@@ -28,6 +29,16 @@ class Update:
     missed: int
     rows: Array
     news: list[Event]
+
+    @property
+    def instructions(self) -> list[str]:
+        """What whoever runs an external table must do now."""
+        return [event.text for event in self.news if isinstance(event, Instruction)]
+
+    @property
+    def alarms(self) -> list[str]:
+        stops = (event for event in self.news if isinstance(event, Stopped))
+        return [f"{EXTERNAL_ALARM} {stop.reason}" for stop in stops] if self.plan.rig.is_external else []
 
     @property
     def events(self) -> list[EventRecord]:
@@ -89,6 +100,11 @@ class Operator:
 def notices(rig: Rig, own_code: Sequence[str]) -> list[str]:
     """What the operator must be told before confirming."""
     told = [*map(plugin.notice, own_code), *rig.calibration_doubts()]
+    if rig.is_external:
+        line = "drop the enable line" if rig.ni.enable_line else "raise an alarm"
+        told.append(f"this program CANNOT stop this table. On a fault it can only make the valve safe and {line}")
+    if rig.is_inertial:
+        told.append("with no position sensor, limits.table_stroke_m and table_velocity_m_s are held against estimates")
     if rig.simulated_parts and not rig.is_simulated:
         unguarded = ", so limits.level_m guards nothing" if "level" in rig.simulated_parts else ""
         told.append(f"these parts are SIMULATED: {', '.join(rig.simulated_parts)}{unguarded}")

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from formats.run_file import Run
-from hil.control.events import Changed, Opened, Resting, Stopped, events_in
+from hil.control.events import Changed, Opened, Resting, Step, Stopped, events_in
+from hil.review.stretches import steady_stretches
 from hil.setup import definition
 from hil.setup.plan import Plan, plan_of
 from physics.damper import Damper
@@ -87,9 +88,38 @@ class Steady:
     damping_ratio: float | None
 
 
+def external_points(run: Run, plan: Plan) -> list[Steady]:
+    level = believed_level(run)
+    by_acceleration = plan.rig.is_inertial
+    table = run["table_acceleration"] if by_acceleration else support_position(run)
+    if run.samples < 100 or not np.isfinite(table.sum() + level.sum()):
+        return []
+    smooth = gaussian_filter1d(table, 2.0) if by_acceleration else table
+    points = []
+    for stretch in steady_stretches(run.true_time(), smooth, level, is_acceleration=by_acceleration):
+        damping = measured_damping(
+            plan.rig.model(), 1 / run.rate_hz, support_position(run)[stretch.part], level[stretch.part]
+        )
+        phase = math.degrees(np.angle(stretch.level * stretch.table.conjugate()))
+        points.append(Steady(stretch.frequency_hz, abs(stretch.table), abs(stretch.level), phase, damping))
+    return points
+
+
+def response_points(run: Run, plan: Plan) -> list[Step]:
+    """Of a stepped sine, or of an external table's steady stretches."""
+    if not plan.rig.is_external:
+        return events_in(run, Step)
+    return [
+        Step(each.frequency_hz, each.amplitude_m, each.phase_deg, each.table_amplitude_m, steady=True)
+        for each in external_points(run, plan)
+    ]
+
+
 def steady_state(run: Run, plan: Plan) -> Steady | None:
     """Of an unchanged, completed sine, over the later half of its time at full amplitude."""
     sine = plan.test.excitation
+    if plan.rig.is_external:
+        return next(reversed(external_points(run, plan)), None)
     if not isinstance(sine, definition.Sine) or run.status != "completed" or events_in(run, Changed):
         return None
     frequency_hz = sine.frequency_hz or plan.centre_hz

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from formats.run_file import Run
-from hil.control.events import Step, events_in
 from hil.prediction.computed import plan_system
-from hil.review.analysis import excitation_time, steady_state
+from hil.review.analysis import excitation_time, response_points, steady_state
 from hil.setup import definition
 from hil.setup.plan import Plan
 from physics.harmonic import harmonic_response, steady_level
@@ -38,8 +37,10 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
     law = plan.test.valve
     excitation = plan.test.excitation
     omega = math.tau * frequency_hz
-    if not isinstance(excitation, definition.Harmonic) or not isinstance(
-        law, definition.Fixed | definition.TargetDamping
+    if (
+        not isinstance(excitation, definition.Harmonic)
+        or not excitation.amplitude
+        or not isinstance(law, definition.Fixed | definition.TargetDamping)
     ):
         return None
     head_loss = plan.rig.orifice().head_loss(law.blocking_ratio) if isinstance(law, definition.Fixed) else 0.0
@@ -61,8 +62,8 @@ def theoretical_response(plan: Plan, frequency_hz: Array) -> np.ndarray | None:
 
 def measured_response(run: Run, plan: Plan) -> Array:
     """Rows of Hz, amplitude in m and phase in degrees: of the steps, a sine's steady state, or a sweep's cycles."""
-    points = [[step.frequency_hz, step.amplitude_m, step.phase_deg] for step in events_in(run, Step)]
-    if not plan.structure() and (steady := steady_state(run, plan)):
+    points = [[step.frequency_hz, step.amplitude_m, step.phase_deg] for step in response_points(run, plan)]
+    if not (plan.structure() or plan.rig.is_external) and (steady := steady_state(run, plan)):
         points.append([steady.frequency_hz, steady.amplitude_m, steady.phase_deg])
     if isinstance(sweep := plan.test.excitation, definition.Sweep) and not plan.test.hybrid:
         start, stop = sweep.band_hz(plan.centre_hz)

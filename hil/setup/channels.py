@@ -59,6 +59,7 @@ _READINGS = {
     "force": Channel("force", "N"),
     "vertical": Channel("vertical_position", "m"),
     "emergency_stop": Channel("emergency_stop_released", ""),
+    "trigger": Channel("trigger", ""),
 }
 
 
@@ -69,7 +70,10 @@ def reading_channels(rig: Rig) -> dict[str, Channel]:
         known["frame"] = Channel(
             f"frame_{rig.frame.measures}", "m" if rig.frame.measures == "displacement" else "m/s^2"
         )
-    return {role: known[role] for role in rig.devices()}
+    roles = list(rig.devices())
+    if rig.is_inertial:
+        roles.insert(1, "acceleration")
+    return {role: known[role] for role in roles}
 
 
 class RowLayout:
@@ -83,7 +87,7 @@ class RowLayout:
             floors = range(1, test.hybrid.structure.build().floors + 1)
             self.units |= _BUILDING | {f"floor_{floor}_displacement": "m" for floor in floors}
         self._always = itemgetter(*map(Row._fields.index, _ALWAYS))
-        self._readings = itemgetter(*(ROLES.index(role) for role in rig.devices() if role in ROLES))
+        self._readings = itemgetter(*(ROLES.index(role) for role in reading_channels(rig) if role in ROLES))
         self._building = itemgetter(*map(BuildingRow._fields.index, _BUILDING))
 
     def values(self, row: Row) -> tuple[float, ...]:

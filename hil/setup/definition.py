@@ -67,6 +67,22 @@ class FreeDecay(Harmonic):
         return self
 
 
+class External(Harmonic):
+    kind: Literal["external"] = "external"
+    amplitude_m: NotNegative = 0.0
+    """What the operator is told to play, and what is held against the limits. By default, neither is done."""
+    duration_s: Duration = 60.0
+    """From the start."""
+    start: Literal["at_once", "motion", "trigger"] = "at_once"
+    """When `duration_s` begins. The seconds before it are recorded too."""
+    start_m: Positive = 0.001
+    """How far the table must move to count as moving."""
+    wait_s: Duration = 600.0
+    """The longest wait for the start, and for the table to stop."""
+    drive_s: Positive | None = None
+    """When the operator is told to stop the table. The rest of `duration_s` then counts from when it is still."""
+
+
 class _Band(Harmonic):
     start_hz: Frequency | None = None
     """By default 0.8 times the centre."""
@@ -182,13 +198,13 @@ class CustomLaw(Section):
 
 
 if TYPE_CHECKING:
-    Excitation = Sine | FreeDecay | SteppedSine | Sweep | Random | Record
+    Excitation = Sine | FreeDecay | SteppedSine | Sweep | Random | Record | External
     VerticalExcitation = Sine | Record
     LawSettings = Fixed | Instantaneous | Envelope | OnOff | Lqr | CustomLaw
 else:
     _KINDS = {"sine": Sine, "free_decay": FreeDecay, "stepped_sine": SteppedSine, "sweep": Sweep}
     _LAWS = {"fixed": Fixed, "instantaneous": Instantaneous, "envelope": Envelope, "on_off": OnOff, "lqr": Lqr}
-    Excitation = one_of("kind", {**_KINDS, "random": Random, "record": Record})
+    Excitation = one_of("kind", {**_KINDS, "random": Random, "record": Record, "external": External})
     VerticalExcitation = one_of("kind", {"sine": Sine, "record": Record})
     LawSettings = one_of("law", _LAWS, CustomLaw)
 

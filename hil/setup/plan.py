@@ -18,6 +18,8 @@ from formats.settings import Section, SettingsError, checked
 from hil.setup.channels import RowLayout
 from hil.setup.definition import (
     CustomLaw,
+    Excitation,
+    External,
     Fixed,
     Harmonic,
     LawSettings,
@@ -185,9 +187,38 @@ def law_problems(rig: Rig, law: LawSettings, *, has_structure: bool) -> dict[str
     return {}
 
 
+def _lowest_hz(excitation: Excitation, centre_hz: float) -> float:
+    if isinstance(excitation, Record):
+        return excitation.low_hz
+    if isinstance(excitation, SteppedSine):
+        return min(excitation.steps_hz(centre_hz))
+    if isinstance(excitation, Sweep | Random):
+        return min(excitation.band_hz(centre_hz))
+    return excitation.frequency_hz or centre_hz
+
+
+def _table_problems(rig: Rig, test: Test, centre_hz: float) -> dict[str, str]:
+    """What a table that we do not drive, or whose position we do not measure, cannot do."""
+    excitation = test.excitation
+    if rig.is_external != isinstance(excitation, External):
+        cause = "something else drives this rig's table, so it must be" if rig.is_external else "needs table.kind ="
+        return {"excitation.kind": f'{cause} "external"'}
+    if test.hybrid and (rig.is_external or rig.is_inertial):
+        return {"hybrid": "needs a table that we drive, with a position sensor"}
+    if isinstance(excitation, External) and excitation.start == "trigger" and not rig.trigger:
+        return {"excitation.start": "the rig has no [trigger]"}
+    if rig.is_inertial and (lowest := _lowest_hz(excitation, centre_hz)) < 0.6 * rig.lowest_table_hz:
+        return {
+            "excitation": f"goes down to {lowest:.3g} Hz, where an accelerometer does not give this table's stroke. "
+            "Use a position sensor, raise the test's frequencies, or lower table.lowest_hz"
+        }
+    return {}
+
+
 def _problems(rig: Rig, test: Test, centre_hz: float) -> dict[str, str]:
     measured_frame = rig.frame is not None and rig.frame.measures == "displacement"
     problems = law_problems(rig, test.valve, has_structure=bool(test.hybrid) or measured_frame)
+    problems |= _table_problems(rig, test, centre_hz)
     if test.vertical and not rig.vertical:
         problems["vertical"] = "the rig has no [vertical] shaker"
     if test.hybrid and rig.frame:

@@ -18,7 +18,7 @@ from gui.dialogs import choose_file
 from gui.window import Window
 from hil import examples
 from hil.setup.rig import load_rig
-from tests import reference
+from tests import films, reference
 from tests.calibration.trials import TIME, clean
 from tests.emulators import ni
 from tests.lab import (
@@ -336,3 +336,21 @@ def test_opening_a_test_runs_none_of_its_code_and_a_comma_is_a_decimal_mark(user
     user.type(editor.form.fields["excitation.amplitude_m"], "0,025")
     user.idle()
     assert editor.settings.excitation.amplitude_m == 0.025 and not (user.folder / "ran").exists()
+
+
+def test_a_film_is_marked_tracked_and_fitted(window, qtbot, tmp_path):
+    view = window.calibrate
+    window.tabs.setCurrentWidget(view)
+    view.open(films.draw(tmp_path / "a.mp4", seconds=20))
+    film = view.film
+    qtbot.waitUntil(lambda: film.leg.size().y() > 100)
+    film.leg.setPos(62, 20)
+    film.leg.setSize((56, 260))
+    for y in (10, 310):
+        point = film.view.mapFromScene(film.box.mapViewToScene(QPointF(180, y)))
+        qtbot.mouseClick(film.view.viewport(), Qt.MouseButton.LeftButton, pos=point)
+    qtbot.keyClicks(film.distance, "300")
+    film.track_button.click()
+    qtbot.waitUntil(lambda: view.fit is not None, timeout=60_000)
+    assert view.fit.head_loss.value == approx(12.4, rel=0.04)
+    window.grab().save(str(tmp_path / "window.png"))

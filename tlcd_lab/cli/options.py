@@ -12,7 +12,7 @@ from physics.errors import InputError
 from tlcd_lab.cli.output import Bar, Invocation, Result, progress_bar, say
 
 if TYPE_CHECKING:
-    from hil.procedures.operator import Operator
+    from hil.procedures.operator import Operator, Update
     from hil.setup.plan import Plan
     from hil.setup.rig import Rig
     from reports.page import Page
@@ -85,9 +85,15 @@ def operating(
             ):
                 raise InputError("not confirmed, so nothing has moved")
             yes = True
+
+        def watch(update: "Update") -> None:
+            bar.advance(update.progress, update.time_left_s)
+            for line in [*update.instructions, *(f"\aALARM: {alarm}" for alarm in update.alarms)]:
+                say(line)
+
         operator = Operator(
             confirmed=yes,
-            watch=lambda update: bar.advance(update.progress, update.time_left_s),
+            watch=watch,
             take_over=take_over,
             pass_on_signals=False,
         )

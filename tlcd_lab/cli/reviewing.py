@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from physics.errors import Setting
 from tlcd_lab.cli.options import (
     AcrossLines,
     DataFile,
@@ -12,6 +13,7 @@ from tlcd_lab.cli.options import (
     Dt,
     Figures,
     From,
+    Out,
     Retime,
     RunFile,
     Sheet,
@@ -21,7 +23,7 @@ from tlcd_lab.cli.options import (
     listed,
     saved,
 )
-from tlcd_lab.cli.output import Result, say
+from tlcd_lab.cli.output import Result, progress_bar, say
 
 Beside = Annotated[Path | None, Option("--out", help="A folder, or a file's name. By default, beside the run.")]
 
@@ -108,4 +110,31 @@ def inspect(
     return inspect_file(file, reading)
 
 
-COMMANDS = (report, export, replay, tracking, inspect)
+def track(
+    film: Annotated[Path, Argument(metavar="FILM")],
+    region: Annotated[str, Option(metavar="X,Y,W,H", help="The inside of one leg, in pixels from the top left.")],
+    scale_m_per_pixel: Annotated[float, Option(help="In the plane of the tube.")],
+    other_region: Annotated[str | None, Option(metavar="X,Y,W,H", help="The other leg.")] = None,
+    marker_region: Annotated[str | None, Option(metavar="X,Y,W,H", help="The path of a marker on the table.")] = None,
+    out: Out = Path("film"),
+) -> Result:
+    """Find the liquid's level in a film, and write a table that `calibrate` reads."""
+    from calibration.film.tracking import Region, track_film
+    from reports.film import film_picture
+
+    leg = Region.of(region, Setting.REGION)
+    other_leg = Region.of(other_region, Setting.OTHER_REGION) if other_region else None
+    marker = Region.of(marker_region, Setting.MARKER_REGION) if marker_region else None
+    with progress_bar() as bar:
+        bar.describe(film.name)
+        tracked = track_film(film, leg, scale_m_per_pixel, other_leg, marker, lambda part: bar.advance(part, None))
+    return {
+        "level_file": tracked.save(out),
+        "picture": film_picture(tracked, out),
+        "frames": len(tracked.time_s),
+        "frames_lost": tracked.lost,
+        "warnings": tracked.warnings,
+    }
+
+
+COMMANDS = (report, export, replay, tracking, inspect, track)

@@ -126,6 +126,10 @@ def run(
             ]
         else:
             result = run_plan(plan, out, operator, fast=fast)
+    if plan.rig.is_external:
+        from hil.review.analysis import response_points
+
+        extra["steps"] = [point.record() for point in response_points(read_run(result.run_file), plan)]
     if plan.test.hybrid and result.status == "completed":
         extra["hybrid"] = criteria_of(result.run_file)
     return {**vars(result), **extra}

@@ -1,0 +1,118 @@
+"""A film's first frame, on which the region and the scale are marked before it is tracked."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QProgressBar, QWidget
+
+from calibration.film.tracking import Region, Tracked, track_film
+from formats.cells import typed_number
+from formats.film import frames
+from gui import theme
+from gui.bench import Bench
+from gui.widgets import button, column, row, text
+from reports.film import film_picture
+
+
+def _first_frame(path: Path) -> np.ndarray:
+    return next(frames(path, [])).brightness.copy()
+
+
+class FilmView(QWidget):
+    tracked = Signal(object)
+    """The table of levels has been written to this path."""
+
+    def __init__(self, bench: Bench) -> None:
+        super().__init__()
+        self._bench = bench
+        self._path = Path()
+        self._points: list[tuple[float, float]] = []
+        self.view = pg.GraphicsLayoutWidget()
+        self.box = self.view.addViewBox(lockAspect=True, invertY=True, enableMenu=False)
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self._ruler = pg.PlotDataItem(pen=theme.pen(theme.ORANGE), symbol="+", symbolSize=16, symbolBrush=theme.ORANGE)
+        self.leg, self.other_leg, self.marker = (
+            pg.RectROI((0, 0), (20, 20), pen=pg.mkPen(colour, width=2))
+            for colour in (theme.BLUE, theme.BLUE, theme.ORANGE)
+        )
+        for item in (self._image, self._ruler, self.leg, self.other_leg, self.marker):
+            self.box.addItem(item)
+        self.view.scene().sigMouseClicked.connect(self._clicked)
+        self.uses_other_leg = QCheckBox("Second leg")
+        self.uses_marker = QCheckBox("Marker on the table")
+        for box, region in ((self.uses_other_leg, self.other_leg), (self.uses_marker, self.marker)):
+            region.hide()
+            box.toggled.connect(region.setVisible)
+        self.distance = QLineEdit(placeholderText="between the two points")
+        self.distance.textChanged.connect(self._enable)
+        self.track_button = button("Track and fit", self._track, "primary")
+        self._progress = QProgressBar(maximum=100, textVisible=False)
+        hint = text(
+            "Drag the blue box over the inside of one leg. Then click two points a known distance apart.", "hint"
+        )
+        choices = row(
+            text("Distance (mm)", wrap=False), self.distance, self.uses_other_leg, self.uses_marker, self.track_button
+        )
+        self.setLayout(column(hint, self.view, choices, self._progress))
+        self._enable()
+
+    def open(self, path: Path) -> None:
+        self._path = path
+        self._bench.in_background("film", lambda: _first_frame(path), self._show)
+
+    def _show(self, picture: np.ndarray) -> None:
+        rows, columns = picture.shape
+        self._image.setImage(picture, levels=(0, 255))
+        places = ((0.2, 0.1, 0.1, 0.6), (0.7, 0.1, 0.1, 0.6), (0.3, 0.85, 0.4, 0.08))
+        for region, (x, y, width, height) in zip((self.leg, self.other_leg, self.marker), places, strict=True):
+            region.setPos(x * columns, y * rows)
+            region.setSize((width * columns, height * rows))
+        self._points = []
+        self._ruler.clear()
+        self.box.autoRange()
+        self._enable()
+
+    def _clicked(self, event: Any) -> None:
+        point = self.box.mapSceneToView(event.scenePos())
+        self._points = [*self._points[: len(self._points) % 2], (point.x(), point.y())]
+        self._ruler.setData(np.array(self._points))
+        self._enable()
+
+    def _scale(self) -> float | None:
+        millimetres = typed_number(self.distance.text())
+        pixels = math.dist(*self._points) if len(self._points) == 2 else 0.0
+        return millimetres / 1000 / pixels if millimetres and millimetres > 0 and pixels > 5 else None
+
+    def _enable(self) -> None:
+        self.track_button.setEnabled(self._scale() is not None)
+
+    def _track(self) -> None:
+        bench = self._bench
+        path = self._path
+        scale = self._scale() or 0.0
+        leg, other_leg, marker = (
+            Region(*map(round, (*each.pos(), *each.size()))) for each in (self.leg, self.other_leg, self.marker)
+        )
+        others = (
+            other_leg if self.uses_other_leg.isChecked() else None,
+            marker if self.uses_marker.isChecked() else None,
+        )
+
+        def progress(part: float) -> None:
+            bench.jobs.post(lambda: self._progress.setValue(round(100 * part)))
+
+        def work() -> tuple[Tracked, Path, Path]:
+            found = track_film(path, leg, scale, *others, progress)
+            return found, found.save(bench.folder), film_picture(found, bench.folder)
+
+        def done(outcome: tuple[Tracked, Path, Path]) -> None:
+            found, table, picture = outcome
+            self._progress.reset()
+            bench.tell(" ".join([f"Tracked. {picture.name} shows the line on sample frames.", *found.warnings]))
+            self.tracked.emit(table)
+
+        bench.in_background("film", work, done)
