@@ -165,6 +165,7 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
             **_saved_damping(rig, fit),
             "level_delay_s": max(fit.sensor["level_lag_s"].value, 0.0),
             **follows,
+            "table": rig.calibrated.table,
             **({} if rig.is_external else stroke_time_and_lag(rig, first_run)),
             "intervals": {
                 "natural_frequency_rad_s": [fit.natural_frequency_rad_s.low, fit.natural_frequency_rad_s.high],

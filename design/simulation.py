@@ -13,10 +13,11 @@ from physics.damper import equivalent_damping_ratio
 from physics.earthquake import GroundMotion
 from physics.errors import InputError
 from physics.orifice import orifice_map
-from physics.quantities import Array, peak
+from physics.quantities import Array, peak, rms
 from physics.response import Loading, Response, resolving_step_s, time_history
 from physics.sizing import feasibility_warnings
 from physics.system import assemble
+from physics.wind import WindHistory
 
 _CONTROL_STEP_S = 0.005
 _MOST_VALUES = 3e8
@@ -28,7 +29,7 @@ def _peaks(rows: Array) -> list[float]:
 
 @dataclass(frozen=True)
 class Simulation:
-    motion: GroundMotion
+    motion: GroundMotion | WindHistory
     bare: Response
     damped: Response
     liquid_dampers: int
@@ -39,6 +40,7 @@ class Simulation:
             return {
                 "peak_displacement_m": _peaks(response.displacement_m),
                 "peak_acceleration_m_s2": _peaks(response.acceleration_m_s2),
+                "rms_acceleration_m_s2": [rms(row) for row in response.acceleration_m_s2],
             }
 
         strokes = _peaks(self.damped.level_m)
@@ -62,7 +64,16 @@ def damper_warnings(model: Model, strokes_m: list[float], vertical_m_s2: float) 
     return [f"damper {', '.join(numbers)}: {warning}" for warning, numbers in concerned.items()]
 
 
-def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None = None) -> Simulation:
+def _loading(motion: GroundMotion | WindHistory) -> Loading:
+    if isinstance(motion, GroundMotion):
+        return Loading.of(motion.dt_s, motion.acceleration_m_s2)
+    by_floor = {floor: values for floor, values in motion.forces_n.items() if floor is not None}
+    return (
+        Loading.on_floors(motion.dt_s, by_floor) if by_floor else Loading.of(motion.dt_s, force=motion.forces_n[None])
+    )
+
+
+def simulate(model: Model, motion: GroundMotion | WindHistory, vertical: GroundMotion | None = None) -> Simulation:
     """From rest, for the length of the record."""
     structure = model.structure.build()
     absorbers = model.absorbers()
@@ -79,7 +90,7 @@ def simulate(model: Model, motion: GroundMotion, vertical: GroundMotion | None =
         for index, (each, absorber) in enumerate(zip(model.dampers, absorbers, strict=False))
         if each.control
     }
-    loading = Loading.of(motion.dt_s, motion.acceleration_m_s2)
+    loading = _loading(motion)
     if vertical:
         times = np.arange(len(vertical.acceleration_m_s2)) * vertical.dt_s
         loading = loading.refined(vertical.dt_s)

@@ -36,13 +36,13 @@ def _mark(values: Array) -> float | None:
     return extreme if is_round and len(others) and abs(extreme) > 1.5 * peak(others) else None
 
 
-def record_doubts(values: Array, unit: str, dt_s: float) -> list[str]:
+def record_doubts(values: Array, unit: str, dt_s: float, *, may_be_offset: bool = False) -> list[str]:
     """`values` are in the file's own unit, in which a mark is a round number."""
     if (mark := _mark(values)) is not None:
         count = np.count_nonzero(values == mark)
         return [f"holds {mark:g} in {count} sample(s), which looks like a mark for a missing value. Mend it first"]
     doubts = []
-    if offset := _offset(values):
+    if not may_be_offset and (offset := _offset(values)):
         doubts.append(f"has an offset of {offset:.3g} {unit}, which acts as a steady push. Remove it first")
     if len(values) > 2 * _NEIGHBOURS and (spikes := _lone_spikes(values)):
         doubts.append(f"has a lone spike of {values[spikes[0]]:.3g} {unit} at {spikes[0] * dt_s:.4g} s. Look at it")

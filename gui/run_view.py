@@ -92,7 +92,7 @@ class RunView(QWidget):
         self._bench.jobs.start("theory", lambda: theoretical_response(plan, hz), draw, lambda _: draw(None))
 
     def _shows_sway(self) -> bool:
-        return bool(self._plan and self._plan.test.hybrid and self._plan.test.excitation.kind in ("record", "random"))
+        return bool(self._plan and self._plan.test.hybrid and "target" in self._plan.waveforms)
 
     def _take(self, update: Update) -> None:
         if update.run_file != self._run_file or self.recent is None:

@@ -174,6 +174,7 @@ class Integrator:
         columns = np.c_[-system.stiffness, -system.damping, system.loads, -np.eye(size)[:, system.first_level :]]
         self._gains = np.ascontiguousarray(np.linalg.solve(system.mass, columns))
         self._liquids = np.array([_liquid_terms(absorber) for absorber in system.absorbers], dtype=float).reshape(-1, 5)
+        self._inverse_mass = np.linalg.inv(system.mass)
         fastest = float(np.abs(np.linalg.eigvals(system.state_matrix())).max())
         self._dt = float(dt_s)
         self._longest = math.tau / (STEPS_PER_PERIOD * fastest)
@@ -197,6 +198,10 @@ class Integrator:
             next_force,
             vertical,
         )
+
+    def set_load(self, which: int, pattern: Array) -> None:
+        """Replace a column of the system's loads: 0 is the ground's, and 1 the force's."""
+        self._gains[:, 2 * len(pattern) + which] = self._inverse_mass @ pattern
 
     def prepare(self) -> None:
         """Compile or load the machine code now, so that the first step is as quick as any other."""

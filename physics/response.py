@@ -1,8 +1,8 @@
 """Time histories of a structure with its dampers."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Loading:
 
     dt_s: float
     rows: Array
+    floor_forces: Mapping[int, Array] = field(default_factory=dict)
+    """In place of the ground and the one force: a force of its own on each of these floors."""
 
     @classmethod
     def of(
@@ -32,6 +34,10 @@ class Loading:
             row[: len(values)] = values
         return cls(dt_s, rows)
 
+    @classmethod
+    def on_floors(cls, dt_s: float, forces: Mapping[int, Array]) -> "Loading":
+        return cls(dt_s, np.zeros((3, len(next(iter(forces.values()))))), forces)
+
     @property
     def time_s(self) -> Array:
         return np.arange(self.rows.shape[1]) * self.dt_s
@@ -43,7 +49,8 @@ class Loading:
             return self
         coarse = np.arange(self.rows.shape[1])
         fine = np.arange((len(coarse) - 1) * parts + 1) / parts
-        return Loading(self.dt_s / parts, np.array([np.interp(fine, coarse, row) for row in self.rows]))
+        forces = {floor: np.interp(fine, coarse, values) for floor, values in self.floor_forces.items()}
+        return Loading(self.dt_s / parts, np.array([np.interp(fine, coarse, row) for row in self.rows]), forces)
 
 
 @dataclass(frozen=True)
@@ -57,12 +64,29 @@ class Response:
     level_velocity_m_s: Array
 
 
+def _under_floor_forces(system: System, integrator: Integrator, loading: Loading, control: Control | None) -> Array:
+    """The two loads hold the forces at the two ends of a step, and one fades into the other."""
+    places = system.to_floors[[floor - 1 for floor in loading.floor_forces]]
+    patterns = np.array(list(loading.floor_forces.values())).T @ places
+    samples = np.zeros((len(patterns), 3 * system.size))
+    for k in range(len(patterns) - 1):
+        if control:
+            control(k * loading.dt_s, integrator)
+        integrator.set_load(0, patterns[k])
+        integrator.set_load(1, patterns[k + 1])
+        integrator.step(1.0, 0.0, 0.0, 1.0)
+        samples[k + 1] = integrator.state
+    return samples.T
+
+
 def time_history(system: System, loading: Loading, control: Control | None = None) -> Response:
     """The response from rest, at the loading's own samples."""
     integrator = Integrator(system, loading.dt_s)
     size = system.size
     first = system.first_level
-    if control is None:
+    if loading.floor_forces:
+        history = _under_floor_forces(system, integrator, loading, control)
+    elif control is None:
         history = integrator.run(loading.rows)
     else:
         samples = np.zeros((loading.rows.shape[1], 3 * size))

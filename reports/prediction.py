@@ -33,7 +33,7 @@ def record_page(motions: list[GroundMotion]) -> Page:
 def _add_simulation(page: Page, result: Simulation) -> None:
     summary = result.summary()
     time = result.damped.time_s
-    keys = [(case, key) for key in ("peak_displacement_m", "peak_acceleration_m_s2") for case in ("bare", "damped")]
+    keys = [(case, key) for key in summary["bare"] for case in ("bare", "damped")]
     floors = range(len(result.bare.displacement_m), 0, -1)
     page.table(
         [{"floor": floor, **{f"{case}_{key}": summary[case][key][floor - 1] for case, key in keys}} for floor in floors]

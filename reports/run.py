@@ -1,6 +1,7 @@
 """The report of one run."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from formats.export import export_csv, export_matlab
 from formats.run_file import Run
 from hil.control.events import Ended, ValveFigures, events_in
 from hil.review.analysis import active_samples, believed_level, describe
+from hil.review.dynamics import analyse_run
 from hil.review.evaluation import Evaluation, evaluate
 from hil.review.theory import band_hz, measured_response, theoretical_response
 from hil.setup import definition
@@ -25,6 +27,7 @@ from physics.signals import block_means, second_difference
 from physics.spectrum import response_spectrum
 from reports.calibration import add_fit
 from reports.page import COLOURS, FIGURE_FORMATS, GREY, Page, legend_above, log_scale, trace
+from reports.responses import add_analysis
 
 EXPORT_FORMATS = ("csv", "mat", *FIGURE_FORMATS)
 
@@ -187,6 +190,8 @@ def run_page(run: Run) -> Page:
             _add_hybrid(page, hybrid)
         if plan.test.hybrid or "target" in plan.waveforms:
             _add_replication(page, run)
+        with suppress(InputError):  # A run of under four cycles has none.
+            add_analysis(page, analyse_run(run))
         add_frequency_response(page, run, plan, _add_own_fit(page, run, plan))
     page.heading("Record")
     page.listing("Events", "\n".join(json.dumps(event, ensure_ascii=False) for event in run.events))

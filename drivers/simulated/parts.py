@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from drivers.simulated.settings import Truth
+from drivers.simulated.settings import Transfer, Truth
 
 _SERVO_DAMPING_RATIO = 0.7
 
@@ -61,6 +61,46 @@ class Axis:
         slip = self.velocity - slope
         position = self._goal - self._trail_s * slope + a * error + b * slip
         velocity = slope + c * error + d * slip
+        if abs(position) > self._end_stop:
+            position = math.copysign(self._end_stop, position)
+            velocity = 0.0
+        self.acceleration = (velocity - self.velocity) / self._dt
+        self.position = position
+        self.velocity = velocity
+        return self.acceleration
+
+
+class TransferAxis:
+    """Any linear table, between two end stops. Its command runs straight from one tick to the next."""
+
+    def __init__(self, transfer: Transfer, dt_s: float, end_stop_m: float) -> None:
+        from scipy.linalg import expm, matrix_balance
+
+        numerator, denominator = (
+            np.trim_zeros(np.array(each), "f") for each in (transfer.numerator, transfer.denominator)
+        )
+        order = len(denominator) - 1
+        numerator = np.r_[np.zeros(order + 1 - len(numerator)), numerator] / denominator[0]
+        denominator = denominator / denominator[0]
+        dynamics, scaling = matrix_balance(np.r_[[-denominator[1:]], np.eye(order - 1, order)], permute=False)
+        # The state is followed by the command and by its slope.
+        whole = np.zeros((order + 2, order + 2))
+        whole[:order, :order] = dynamics
+        whole[0, order] = 1 / scaling[0, 0]
+        whole[order, order + 1] = 1
+        position = np.r_[(numerator[1:] - numerator[0] * denominator[1:]) @ scaling, numerator[0], 0]
+        transition = expm(whole * dt_s)
+        self._advance = np.vstack([transition, position @ transition, position @ whole @ transition])
+        self._state = np.zeros(order + 2)
+        self._dt = dt_s
+        self._end_stop = end_stop_m
+        self.command = self.position = self.velocity = self.acceleration = 0.0
+
+    def step(self) -> float:
+        self._state[-1] = (self.command - self._state[-2]) / self._dt
+        advanced = self._advance @ self._state
+        self._state = advanced[:-2]
+        position, velocity = advanced[-2:].tolist()
         if abs(position) > self._end_stop:
             position = math.copysign(self._end_stop, position)
             velocity = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.hardware import Hardware
 from drivers.interface import Device, Hub
-from drivers.simulated.parts import Axis, LevelSensor, noise
+from drivers.simulated.parts import Axis, LevelSensor, TransferAxis, noise
 from drivers.simulated.settings import Plates
 from drivers.simulated.water import Water, is_real_water
 from physics.integrator import Integrator
@@ -59,7 +59,9 @@ class SimulatedRig(Hub):
         self._liquid.state[self._level_at] = truth.initial_level_m
         self._head_loss = orifice_map(truth.head_loss).head_loss
         self._loss_factor = self._damper.loss_factor_per_m
-        self._table = Axis(truth, dt, truth.table_end_stop_m or 1.1 * hardware.limits.table_stroke_m)
+        end_stop_m = truth.table_end_stop_m or 1.1 * hardware.limits.table_stroke_m
+        transfer = truth.table_transfer
+        self._table = TransferAxis(transfer, dt, end_stop_m) if transfer else Axis(truth, dt, end_stop_m)
         self._vertical = Axis(truth, dt, math.inf) if hardware.vertical else None
         self._sensor = LevelSensor(truth, dt)
         lag = valve.lag_s if truth.valve_lag_s is None else truth.valve_lag_s

@@ -1,8 +1,9 @@
 """The tables of a rig file that describe simulated devices, and their truth."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from drivers.interface import Device, Driver, Hubs
 from drivers.roles import (
@@ -85,6 +86,25 @@ class SimulatedFrame(FrameBase, Simulated):
     pass
 
 
+class Transfer(Section):
+    """From command to position, as polynomials in s with the highest power first."""
+
+    numerator: Annotated[list[Number], Field(min_length=1, max_length=13)]
+    denominator: Annotated[list[Number], Field(min_length=2, max_length=13)]
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Self:
+        numerator, denominator = (np.trim_zeros(np.array(each), "f") for each in (self.numerator, self.denominator))
+        if not len(numerator) or len(denominator) < 2:
+            raise ValueError("denominator: needs at least one pole, and a numerator that is not 0")
+        if len(numerator) > len(denominator):
+            raise ValueError("numerator: is of a higher order than the denominator, so the table is improper")
+        poles = np.roots(denominator)
+        if np.any(poles.real >= -1e-9 * np.abs(poles)):
+            raise ValueError(f"denominator: has a pole at {poles[np.argmax(poles.real)]:.4g}, so the table is unstable")
+        return self
+
+
 class Truth(Section):
     """The simulated rig's truth."""
 
@@ -126,6 +146,8 @@ class Truth(Section):
     table_delay_s: Delay = 0.025
     table_bandwidth_hz: Annotated[Positive, Field(le=1000)] = 40.0
     table_gain: Number = 1.0
+    table_transfer: Transfer | None = None
+    """The table's dynamics, in place of its delay, bandwidth and gain."""
     table_noise_m: NotNegative = 2e-6
     table_end_stop_m: Positive | None = None
     """By default, a tenth past the stroke limit."""

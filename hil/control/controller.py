@@ -12,7 +12,7 @@ from hil.control.change import Change, law_context
 from hil.control.echo_gate import EchoGate
 from hil.control.estimator import LiquidObserver, Tracker, make_observer
 from hil.control.events import Changed, Resting, ValveFigures
-from hil.control.excitation import SineProgram, Waveform, make_program, vertical_program
+from hil.control.excitation import SineInverse, SineProgram, Waveform, make_program, vertical_program
 from hil.control.external import ExternalProgram
 from hil.control.faults import ENDS_RECORDING, Fault, FaultKind, Report, Tripped
 from hil.control.gauge_watch import GaugeWatch
@@ -84,6 +84,8 @@ class Controller:
             test.excitation, plan.centre_hz, plan.waveforms.get("target"), dt, self.owner.events
         )
         self._drive = Waveform(plan.waveforms["drive"]) if "drive" in plan.waveforms else None
+        model = rig.table_model()
+        self._inverse = SineInverse(model) if model and not test.hybrid else None
         self._leveller = Leveller(dt) if rig.table.kind == "electrodynamic" else None
         self._building = Building(plan, dt) if test.hybrid else None
         if self._vertical:
@@ -211,6 +213,8 @@ class Controller:
         target = self.program.step(time, readings.level, readings.table)
         if self._drive:
             return target, self._drive.step(time, readings.level, readings.table)
+        if self._inverse and isinstance(self.program, SineProgram):
+            return target, self.program.drive(time, self._inverse)
         return target, self._leveller(time, target, readings.table) if self._leveller else target
 
     def _run(self, readings: Readings) -> float:

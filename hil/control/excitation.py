@@ -9,8 +9,10 @@ import numpy as np
 from hil.control.events import Event, Step
 from hil.setup import definition
 from hil.setup.plan import WAVEFORM_DT_S
+from physics.lookup import Lookup
 from physics.quantities import Array
 from physics.signals import smooth_step
+from physics.table_model import TableModel
 
 _STEADY_CYCLES = 5
 
@@ -33,6 +35,17 @@ class Glide:
             self._settled = self.goal
             self._moves = []
         return self._settled + sum(size * smooth_step((time_s - start) / span) for size, start, span in self._moves)
+
+
+class SineInverse:
+    """A table's inverse, by frequency."""
+
+    def __init__(self, model: TableModel) -> None:
+        hz = np.geomspace(0.005, 110, 2000)
+        inverse = model.inverse(1j * math.tau * hz)
+        self.gain = Lookup(hz, np.abs(inverse))
+        self.lead_rad = Lookup(hz, np.unwrap(np.angle(inverse)))
+        self.group_delay_s = Lookup(hz, np.gradient(np.unwrap(np.angle(inverse)), math.tau * hz))
 
 
 class Program:
@@ -74,6 +87,17 @@ class SineProgram(Program):
             value *= smooth_step((self._rest_at_s - time_s) / self._fall_s)
             self.done = time_s >= self.duration_s - 1e-9
         return value
+
+    def drive(self, time_s: float, inverse: SineInverse) -> float:
+        """After `step`: the command that makes an identified table play that value."""
+        hz = self._frequency_hz(time_s)
+        later = time_s + inverse.group_delay_s(hz)
+        size = (
+            self.amplitude.at(time_s)
+            * smooth_step(later / self._rise_s)
+            * smooth_step((self._rest_at_s - later) / self._fall_s)
+        )
+        return size * inverse.gain(hz) * math.sin(self.phase - math.tau * hz * self._dt + inverse.lead_rad(hz))
 
     def _frequency_hz(self, time_s: float) -> float:
         return self.frequency.at(time_s)
@@ -211,7 +235,7 @@ def told_sine(settings: definition.External, centre_hz: float, dt_s: float) -> S
 def make_program(
     settings: definition.Excitation, centre_hz: float, samples: Array | None, dt_s: float, events: list[Event]
 ) -> Program:
-    if isinstance(settings, definition.Random | definition.Record):
+    if isinstance(settings, definition.Random | definition.Record | definition.Wind):
         assert samples is not None
         return Waveform(samples)
     if isinstance(settings, definition.SteppedSine):

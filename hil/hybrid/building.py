@@ -1,20 +1,24 @@
 """The computed building of a hybrid test. The table follows the damper's floor, and the damper's force comes back."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
 from drivers.readings import Readings
 from hil.control.estimator import LiquidObserver, TrackedAlike
-from hil.control.excitation import Program
+from hil.control.excitation import Program, Waveform
 from hil.control.faults import FaultKind, Tripped
 from hil.control.support import Support
 from hil.hybrid.compensator import Compensator
+from hil.hybrid.feed_forward import FeedForward
 from hil.setup.channels import BuildingRow
 from hil.setup.plan import Plan
 from physics.integrator import Integrator
+from physics.quantities import Array
 from physics.signals import smooth_step
 from physics.system import System, assemble
 
@@ -63,6 +67,21 @@ class _EnergyError:
         return self._work / self._most_energy
 
 
+class _Excitation(NamedTuple):
+    """Of one tick."""
+
+    load: float
+    next_load: float
+    ground: float = 0.0
+    ground_velocity: float = 0.0
+    ground_acceleration: float = 0.0
+    pattern: Array | None = None
+    """Where each floor has a force of its own: those, on the building's coordinates."""
+
+
+_AT_REST = _Excitation(0.0, 0.0)
+
+
 class Building:
     def __init__(self, plan: Plan, dt_s: float) -> None:
         hybrid = plan.test.hybrid
@@ -86,7 +105,13 @@ class Building:
         self._carried_kg = (
             damper.mass_kg - self._sloshing_kg * damper.coupling + (rig.force.tube_mass_kg if rig.force else 0)
         )
-        self._compensator = Compensator(dt_s) if hybrid.compensation else None
+        model = rig.table_model() if hybrid.compensation else None
+        self._compensator = Compensator(dt_s) if hybrid.compensation and not model else None
+        self._feed_forward = FeedForward(model, system, self._place, dt_s) if model else None
+        self._foreseen = deque([_AT_REST] * (self._feed_forward.ticks_ahead if self._feed_forward else 0))
+        self._floor_forces = [
+            (system.to_floors[floor - 1], Waveform(values)) for floor, values in plan.floor_forces().items()
+        ]
         self._smoothing = 1 - math.exp(-_FORCE_SMOOTHING_RAD_S * dt_s)
         self._acceleration = 0.0
         self._ahead = self._now = self._last = 0.0
@@ -114,29 +139,20 @@ class Building:
 
         A table that is making up for missed ticks is not `on_time`, and its lag then teaches the compensator nothing.
         """
-        dt = self._dt
         size = self._size
         place = self._place
-        # The program runs two ticks ahead, so that its acceleration is known at both ends of the step.
-        last = self._last
-        now = self._now
-        following = self._ahead
-        ahead = program.step(time_s, self._sway, now)
-        self._last = now
-        self._now = following
-        self._ahead = ahead
-        if self._by_force:
-            load = now
-            next_load = following
-            ground = 0.0
-            ground_velocity = 0.0
-            ground_acceleration = 0.0
-        else:
-            load = (following - 2 * now + last) / dt**2
-            next_load = (ahead - 2 * following + now) / dt**2
-            ground = now
-            ground_velocity = (following - last) / (2 * dt)
-            ground_acceleration = load
+        feed_forward = self._feed_forward
+        excitation = self._excite(program, time_s)
+        if feed_forward:  # The excitation waits in a queue, so that the table can be led by what is to come.
+            if excitation.pattern is not None:
+                feed_forward.unloaded.set_load(0, excitation.pattern)
+            feed_forward.look_ahead(excitation.ground, excitation.load, excitation.next_load)
+            self._foreseen.append(excitation)
+            excitation = self._foreseen.popleft()
+        load, next_load, ground, ground_velocity, ground_acceleration, pattern = excitation
+        if pattern is not None:
+            self._integrator.set_load(0, pattern)
+            self._load = pattern.tolist()
 
         values = self._integrator.state.tolist()
         self.state = values[: 2 * size]
@@ -154,19 +170,54 @@ class Building:
         slip = 0.0 if program.done else support.velocity - velocity
         error = self._energy_error(load * sum(map(mul, self._load, velocities)), force, slip)
         floors = values[:size] if self._to_floors is None else (self._to_floors @ values[:size]).tolist()
-        self.row = BuildingRow(ground_acceleration, load if self._by_force else 0.0, force, error, floors)
+        self.row = BuildingRow(
+            ground_acceleration,
+            (load if pattern is None else self._now) if self._by_force else 0.0,
+            force,
+            error,
+            floors,
+        )
         if not abs(error) <= self._most_error:
             raise Tripped(
                 FaultKind.ENERGY_ERROR, f"the hybrid test's energy error has grown to {error:.0%} of the energy put in"
             )
 
         self._integrator.step(load, next_load, force, force)
+        fading = 1.0
         if program.done:
             target, velocity, acceleration = self._let_go(target, velocity, acceleration)
+            fading -= smooth_step(self._ended_s / _LETTING_GO_S)
+        if feed_forward:
+            feed_forward.adapt(target, velocity, acceleration, readings.table, learn=on_time and not program.done)
+            return target, feed_forward.command(self.state, force, fading)
         self._acceleration += self._smoothing * (acceleration - self._acceleration)
         if self._compensator:
             return target, self._compensator(target, velocity, self._acceleration, readings.table, learn=on_time)
         return target, target
+
+    def _reference(self, now: float) -> float:
+        """The excitation as it reaches the building, against which a stepped sine measures its phase."""
+        if not self._foreseen:
+            return now
+        return self._foreseen[0].load if self._by_force else self._foreseen[0].ground
+
+    def _excite(self, program: Program, time_s: float) -> _Excitation:
+        """The program runs two ticks ahead, so that its acceleration is known at both ends of the step."""
+        dt = self._dt
+        last = self._last
+        now = self._now
+        following = self._ahead
+        ahead = program.step(time_s, self._sway, self._reference(now))
+        self._last = now
+        self._now = following
+        self._ahead = ahead
+        if self._floor_forces:
+            pattern = sum(place * force.step(time_s + dt / 2, 0.0, 0.0) for place, force in self._floor_forces)
+            return _Excitation(1.0, 1.0, pattern=np.asarray(pattern))
+        if self._by_force:
+            return _Excitation(now, following)
+        load = (following - 2 * now + last) / dt**2
+        return _Excitation(load, (ahead - 2 * following + now) / dt**2, now, (following - last) / (2 * dt), load)
 
     def _let_go(self, position: float, velocity: float, acceleration: float) -> tuple[float, float, float]:
         """The building may still sway when the test ends, so the table's target fades from its floor to the centre."""

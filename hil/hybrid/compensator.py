@@ -1,6 +1,7 @@
 """The adaptive time series compensator (Chae, Kazemibidokhti and Ricles 2013), which removes the table's lag."""
 
 import math
+from collections.abc import Sequence
 
 SMOOTHING_RAD_S = 300.0
 """The command passes two first-order filters, so that sensor noise does not become table acceleration."""
@@ -44,7 +45,8 @@ class Compensator:
     new fit through a filter, which bounds their rates.
     """
 
-    def __init__(self, dt_s: float) -> None:
+    def __init__(self, dt_s: float, bounds: Sequence[tuple[float, float]] = _BOUNDS) -> None:
+        self._bounds = bounds
         self._sent = _Derivatives(dt_s)
         self._measured = _Derivatives(dt_s)
         self._every = max(round(0.01 / dt_s), 1)
@@ -58,19 +60,26 @@ class Compensator:
         self._half_smooth = self._smooth = 0.0
 
     def __call__(self, position: float, velocity: float, acceleration: float, measured: float, *, learn: bool) -> float:
+        command = self.adapt(position, velocity, acceleration, measured, learn=learn)
+        self._half_smooth += self._smoothing * (command - self._half_smooth)
+        self._smooth += self._smoothing * (self._half_smooth - self._smooth)
+        return self._smooth
+
+    def apply(self, position: float, velocity: float, acceleration: float) -> float:
+        return self._gain * position + self.lag_s * velocity + self._curve * acceleration
+
+    def adapt(self, position: float, velocity: float, acceleration: float, measured: float, *, learn: bool) -> float:
         gain, lag, curve = self._fit
         self._gain += self._approach * (gain - self._gain)
         self.lag_s += self._approach * (lag - self.lag_s)
         self._curve += self._approach * (curve - self._curve)
-        command = self._gain * position + self.lag_s * velocity + self._curve * acceleration
+        command = self.apply(position, velocity, acceleration)
         self._sent.add(command)
         self._measured.add(measured)
         self._ticks += 1
         if learn and self._ticks % self._every == 0:
             self._refit()
-        self._half_smooth += self._smoothing * (command - self._half_smooth)
-        self._smooth += self._smoothing * (self._half_smooth - self._smooth)
-        return self._smooth
+        return command
 
     def _refit(self) -> None:
         (x, v, a) = self._measured.centred()
@@ -97,5 +106,7 @@ class Compensator:
         curve = (au - xa * xu / xx - va * vu / vv) / (aa - xa * xa / xx - va * va / vv)
         lag = (vu - va * curve) / vv
         gain = (xu - xv * lag - xa * curve) / xx
-        gain, lag, curve = (min(max(c, low), high) for c, (low, high) in zip((gain, lag, curve), _BOUNDS, strict=True))
+        gain, lag, curve = (
+            min(max(c, low), high) for c, (low, high) in zip((gain, lag, curve), self._bounds, strict=True)
+        )
         self._fit = gain, lag, curve

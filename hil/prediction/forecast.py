@@ -17,7 +17,7 @@ from hil.setup.plan import WAVEFORM_DT_S, Plan, highest_hz, make_plan
 from physics.damper import equivalent_damping_ratio
 from physics.quantities import GRAVITY_M_S2, Array, peak, rms
 from physics.response import Loading
-from physics.signals import second_difference
+from physics.signals import fade, second_difference
 from physics.sizing import feasibility_warnings
 
 _SAMPLES_PER_CYCLE = 61.8
@@ -76,7 +76,7 @@ def excitation_samples(plan: Plan) -> tuple[float, Array, Array, float]:
     settings = plan.test.excitation
     vertical = plan.test.vertical
     centre = plan.centre_hz
-    if isinstance(settings, definition.Random | definition.Record):
+    if isinstance(settings, definition.Random | definition.Record | definition.Wind):
         dt = WAVEFORM_DT_S
         values = plan.waveforms.get("drive", plan.waveforms["target"])
         duration = len(values) * dt
@@ -103,6 +103,9 @@ def excitation_samples(plan: Plan) -> tuple[float, Array, Array, float]:
 
 def loading_of(plan: Plan, dt_s: float, values: Array, heights: Array) -> Loading:
     vertical = second_difference(heights, dt_s)
+    if forces := plan.floor_forces():
+        scale = peak(values) / (peak(plan.waveforms["target"]) or 1.0)
+        return Loading.on_floors(dt_s, {floor: scale * each for floor, each in forces.items()})
     if plan.test.excitation.amplitude_n is not None:
         return Loading.of(dt_s, force=values, vertical=vertical)
     return Loading.of(dt_s, second_difference(values, dt_s), vertical=vertical)
@@ -131,9 +134,17 @@ def forecast(plan: Plan, scale: float = 1.0) -> Forecast:
     if plan.test.hybrid:
         table = table * (plan.test.excitation.amplitude_n is None) + response.displacement_m[plan.floor - 1]
         peaks = _motion_peaks("table", table, time[1], response.acceleration_m_s2[plan.floor - 1])
+        if (model := rig.table_model()) and plan.test.hybrid.compensation:
+            drive = model.drive_for(table * fade(len(table), 1, round(1 / time[1])), time[1])
+            driven = _motion_peaks("table", drive, time[1], second_difference(drive, time[1])[2:-2])
+            peaks = {key: max(value, driven[key]) for key, value in peaks.items()}
         peaks = {key: _HYBRID_MARGIN * value for key, value in peaks.items()}
     else:
         peaks = _motion_peaks("table", values, dt, second_difference(values, dt))
+    if (model := rig.table_model()) and isinstance(plan.test.excitation, definition.Harmonic) and not plan.test.hybrid:
+        hz = np.linspace(0, highest_hz(plan.test.excitation, plan.centre_hz), 100)
+        boost = max(peak(np.abs(model.inverse(1j * math.tau * hz))), 1.0)
+        peaks = {key: boost * value for key, value in peaks.items()}
     peaks["level_m"] = peak(level)
     if rig.frame:
         peaks["frame_m"] = peak(response.displacement_m)

@@ -30,7 +30,12 @@ def growth_rate(plan: Plan, damping_ratio: float, count_scale: float = 1.0) -> f
     place = system.loads[:, 1]
     sloshing = hybrid.count * damper.mass_kg * damper.coupling * damper.force_coupling
 
+    model = plan.rig.table_model()
+
     def table(s: complex) -> complex:
+        if model:
+            at = np.array(s)
+            return complex(model.response(at) * (model.inverse(at) if hybrid.compensation else 1))
         ahead = (1 + total * s + (total * s) ** 2 / 2) / (1 + s / SMOOTHING_RAD_S) ** 2 if hybrid.compensation else 1
         return complex(np.exp(-lag * s) * ahead)
 

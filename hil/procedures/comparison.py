@@ -78,6 +78,8 @@ def compare_laws(rig: Rig, test: definition.Test, out: Path, operator: Operator,
                     "case": "no damper",
                     "peak_m": figures["peak_without_damper_m"],
                     "rms_m": figures["rms_without_damper_m"],
+                    "peak_acceleration_m_s2": figures["peak_acceleration_without_damper_m_s2"],
+                    "rms_acceleration_m_s2": figures["rms_acceleration_without_damper_m_s2"],
                 }
             )
         traces[law.law] = result.tested_m
@@ -87,6 +89,8 @@ def compare_laws(rig: Rig, test: definition.Test, out: Path, operator: Operator,
                 "case": law.law,
                 "peak_m": figures["peak_with_damper_m"],
                 "rms_m": figures["rms_with_damper_m"],
+                "peak_acceleration_m_s2": figures["peak_acceleration_with_damper_m_s2"],
+                "rms_acceleration_m_s2": figures["rms_acceleration_with_damper_m_s2"],
                 "setting": setting,
                 "run_file": str(run.path),
             }

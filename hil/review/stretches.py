@@ -21,7 +21,7 @@ class Stretch:
     level: complex
 
 
-def _upward_crossings(time_s: Array, values: Array) -> Array:
+def upward_crossings(time_s: Array, values: Array) -> Array:
     """Through the middle, with a margin, so that noise at rest makes none."""
     values = values - np.median(values)
     clear = np.flatnonzero(np.abs(values) > 0.1 * np.quantile(np.abs(values), 0.999))
@@ -37,7 +37,7 @@ def _alike(values: Array, within: float) -> bool:
 
 def steady_stretches(time_s: Array, table: Array, level: Array, *, is_acceleration: bool = False) -> list[Stretch]:
     """The last four cycles of each spell in which the frequency, the table's swing and the level's all hold still."""
-    crossings = _upward_crossings(time_s, table)
+    crossings = upward_crossings(time_s, table)
     edges = np.searchsorted(time_s, crossings).tolist()
 
     def measure(first: int, cycles: int) -> Stretch:

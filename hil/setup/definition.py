@@ -155,6 +155,58 @@ class Record(Section):
     amplitude_n: ClassVar[None] = None
 
 
+class Wind(Section):
+    scale: Positive = 1.0
+    """A factor on the force."""
+
+    amplitude_key: ClassVar[str] = "scale"
+
+    @property
+    def amplitude(self) -> float:
+        return self.scale
+
+    @property
+    def amplitude_n(self) -> float:
+        return self.scale
+
+
+class ForceFile(Wind):
+    kind: Literal["force"] = "force"
+    file: FilePath
+    """A table of force against time. Columns named such as `floor 3` act on those floors."""
+    column: str | None = None
+    """Where the file has several, and they name no floors."""
+    unit: str | None = None
+    """Where the file states none: N, kN."""
+    dt_s: Positive | None = None
+    """Where the file states no time step."""
+
+
+class _Flow(Wind):
+    mean_speed_m_s: Annotated[Positive, Field(le=150)] = 20.0
+    area_m2: Positive = 1.0
+    """That the wind acts on."""
+    duration_s: Annotated[Duration, Field(le=8 * 3600)] = 120.0
+
+
+class Gust(_Flow):
+    kind: Literal["gust"] = "gust"
+    spectrum: Literal["von_karman", "kaimal", "davenport"] = "von_karman"
+    turbulence_intensity: Annotated[Positive, Field(le=1)] = 0.15
+    length_scale_m: Positive = 100.0
+    """Of the eddies. Davenport's spectrum has its own, 1200 m."""
+    drag_coefficient: Positive = 1.3
+    seed: Annotated[Whole, Field(ge=0)] = 1
+
+
+class Vortex(_Flow):
+    kind: Literal["vortex"] = "vortex"
+    width_m: Positive = 5.0
+    """Across the wind."""
+    strouhal: Annotated[Positive, Field(le=1)] = 0.12
+    lift_coefficient: Positive = 0.5
+
+
 class Fixed(Section):
     law: Literal["fixed"] = "fixed"
     blocking_ratio: BlockingRatio = 0.6
@@ -198,13 +250,24 @@ class CustomLaw(Section):
 
 
 if TYPE_CHECKING:
-    Excitation = Sine | FreeDecay | SteppedSine | Sweep | Random | Record | External
+    Excitation = Sine | FreeDecay | SteppedSine | Sweep | Random | Record | External | ForceFile | Gust | Vortex
     VerticalExcitation = Sine | Record
     LawSettings = Fixed | Instantaneous | Envelope | OnOff | Lqr | CustomLaw
 else:
     _KINDS = {"sine": Sine, "free_decay": FreeDecay, "stepped_sine": SteppedSine, "sweep": Sweep}
     _LAWS = {"fixed": Fixed, "instantaneous": Instantaneous, "envelope": Envelope, "on_off": OnOff, "lqr": Lqr}
-    Excitation = one_of("kind", {**_KINDS, "random": Random, "record": Record, "external": External})
+    Excitation = one_of(
+        "kind",
+        {
+            **_KINDS,
+            "random": Random,
+            "record": Record,
+            "external": External,
+            "force": ForceFile,
+            "gust": Gust,
+            "vortex": Vortex,
+        },
+    )
     VerticalExcitation = one_of("kind", {"sine": Sine, "record": Record})
     LawSettings = one_of("law", _LAWS, CustomLaw)
 
@@ -246,7 +309,9 @@ class Test(Document):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         if self.excitation.amplitude_n is not None and not self.hybrid:
-            raise ValueError("excitation.amplitude_n: a force needs a [hybrid.structure] to act on")
+            raise ValueError(
+                f"excitation.{self.excitation.amplitude_key}: a force needs a [hybrid.structure] to act on"
+            )
         if self.excitation.amplitude_n is not None and "amplitude_m" in self.excitation.model_fields_set:
             raise ValueError("excitation.amplitude_n: give it or amplitude_m, not both")
         if self.vertical and self.vertical.amplitude_n is not None:

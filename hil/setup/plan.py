@@ -30,8 +30,10 @@ from hil.setup.definition import (
     SteppedSine,
     Sweep,
     Test,
+    Wind,
 )
 from hil.setup.rig import Rig
+from hil.setup.wind import wind_history
 from physics.earthquake import GroundMotion, band_noise, synthetic_earthquake, table_displacement
 from physics.errors import InputError, worded
 from physics.quantities import Array, peak
@@ -39,6 +41,7 @@ from physics.signals import fade, second_difference
 from physics.structure import Structure
 
 WAVEFORM_DT_S = 0.005
+_FLOOR = "floor_"
 
 _MOST_OF_THE_PEAK = 0.75
 _FEWEST_TICKS_PER_CYCLE = 20
@@ -81,6 +84,12 @@ class Plan:
             exclude={"law", "trim"}
         )
         return crc32(words.encode())
+
+    def floor_forces(self) -> dict[int, Array]:
+        """Empty, unless the wind has a force of its own for each of several floors."""
+        return {
+            int(name.removeprefix(_FLOOR)): values for name, values in self.waveforms.items() if name.startswith(_FLOOR)
+        }
 
     def channels(self) -> dict[str, str]:
         """The name and unit of each value in a tick's row."""
@@ -174,6 +183,22 @@ def _with_record(plan: Plan, name: str, record: Record, key: str) -> Plan:
     )
 
 
+def _with_wind(plan: Plan, settings: Wind) -> Plan:
+    """`target` is the one force, or the sum of the floors' own."""
+    assert plan.test.hybrid is not None
+    try:
+        wind = wind_history(settings, plan.test.hybrid.structure.build().floors)
+    except InputError as error:
+        raise SettingsError(
+            "test", {"excitation": worded(error, lambda setting: f"excitation.{setting.value}")}
+        ) from None
+    time = np.arange(0, wind.duration_s, WAVEFORM_DT_S)
+    forces = {floor: np.interp(time, wind.time_s, values) for floor, values in wind.forces_n.items()}
+    waveforms = {f"{_FLOOR}{floor}": values for floor, values in forces.items() if floor is not None}
+    waveforms["target"] = np.sum(list(forces.values()), axis=0)
+    return replace(plan, waveforms=plan.waveforms | waveforms, warnings=[*plan.warnings, *wind.warnings])
+
+
 def law_problems(rig: Rig, law: LawSettings, *, has_structure: bool) -> dict[str, str]:
     low, high = rig.valve.blocking_range
     if isinstance(law, Fixed):
@@ -188,6 +213,8 @@ def law_problems(rig: Rig, law: LawSettings, *, has_structure: bool) -> dict[str
 
 
 def _lowest_hz(excitation: Excitation, centre_hz: float) -> float:
+    if isinstance(excitation, Wind):
+        return 0.0
     if isinstance(excitation, Record):
         return excitation.low_hz
     if isinstance(excitation, SteppedSine):
@@ -267,7 +294,12 @@ def make_plan(rig: Rig, test: Test) -> Plan:
         elif isinstance(part, Random):
             noise = band_noise(part.seed, part.duration_s, *part.band_hz(plan.centre_hz), WAVEFORM_DT_S)
             plan.waveforms[name] = part.amplitude * noise
-    if rig.calibrated.table_lag_s and "target" in plan.waveforms and not test.hybrid:
+    if isinstance(test.excitation, Wind):
+        plan = _with_wind(plan, test.excitation)
+    if (model := rig.table_model()) and "target" in plan.waveforms and not test.hybrid:
+        target = plan.waveforms["target"]
+        plan.waveforms["drive"] = model.drive_for(target, WAVEFORM_DT_S) * fade(len(target), 40, 40)
+    elif rig.calibrated.table_lag_s and "target" in plan.waveforms and not test.hybrid:
         plan.waveforms["drive"] = _led(plan.waveforms["target"], rig.calibrated.table_lag_s) / (
             rig.calibrated.table_gain or 1
         )

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.custom.settings import Custom
 from drivers.hardware import Hardware
@@ -16,6 +16,7 @@ from physics.damper import Damper
 from physics.errors import InputError
 from physics.orifice import OrificeMap, orifice_map
 from physics.structure import Structure, oscillator
+from physics.table_model import TableModel
 
 _FEWEST_TICKS_PER_PERIOD = 20
 
@@ -29,6 +30,23 @@ class BySwing(Section):
     """The swing at which the map of η holds."""
     exponent: Annotated[Number, Field(ge=0, le=1)]
     friction_m: NotNegative
+
+
+class MeasuredTable(Section):
+    """position / command = exp(−s `delay_s`) / `denominator`(s), from `calibrate table`."""
+
+    delay_s: Delay
+    denominator: Annotated[list[Number], Field(min_length=1, max_length=6)]
+    """A polynomial in s, with the highest power first."""
+    trusted_hz: Annotated[Number, Field(ge=0.5, le=200)]
+    rate_hz: Positive
+    """Of the loop that measured it. One of its ticks is in the delay."""
+
+    @model_validator(mode="after")
+    def _follows(self) -> Self:
+        if not 0.2 < self.denominator[-1] < 5:
+            raise ValueError(f"denominator: must end near 1, for a table that follows (found {self.denominator[-1]})")
+        return self
 
 
 class Calibration(Document):
@@ -53,6 +71,7 @@ class Calibration(Document):
     level_delay_s: Delay | None = None
     table_lag_s: Delay | None = None
     table_gain: Positive | None = None
+    table: MeasuredTable | None = None
     valve_stroke_time_s: Positive | None = None
     valve_lag_s: NotNegative | None = None
     intervals: dict[str, Any] = Field(default_factory=dict)
@@ -119,6 +138,14 @@ class Rig(Hardware):
         if known.simulated and self.level.is_physical:
             doubts.append(f"{name} was made on a simulated rig, and says nothing of this real one. Calibrate again")
         return doubts
+
+    def table_model(self) -> TableModel | None:
+        measured = self.calibrated.table
+        if measured is None or self.table.kind != "position":
+            return None
+        delay_s = max(measured.delay_s + 1 / self.loop.rate_hz - 1 / measured.rate_hz, 0.0)
+        trusted_hz = min(measured.trusted_hz, self.loop.rate_hz / 10)
+        return TableModel(delay_s, tuple(measured.denominator[::-1]), trusted_hz)
 
     def own_drivers(self) -> list[str]:
         return list(dict.fromkeys(device.driver for device in self.devices().values() if isinstance(device, Custom)))

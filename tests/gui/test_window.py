@@ -338,7 +338,8 @@ def test_opening_a_test_runs_none_of_its_code_and_a_comma_is_a_decimal_mark(user
     assert editor.settings.excitation.amplitude_m == 0.025 and not (user.folder / "ran").exists()
 
 
-def test_a_film_is_marked_tracked_and_fitted(window, qtbot, tmp_path):
+def test_a_film_is_marked_tracked_and_fitted(user, qtbot, tmp_path):
+    window = user.window
     view = window.calibrate
     window.tabs.setCurrentWidget(view)
     view.open(films.draw(tmp_path / "a.mp4", seconds=20))
@@ -353,4 +354,4 @@ def test_a_film_is_marked_tracked_and_fitted(window, qtbot, tmp_path):
     film.track_button.click()
     qtbot.waitUntil(lambda: view.fit is not None, timeout=60_000)
     assert view.fit.head_loss.value == approx(12.4, rel=0.04)
-    window.grab().save(str(tmp_path / "window.png"))
+    assert list(window.bench.folder.glob("a-frames.png"))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from calibration.result import Fit
 
 Files = Annotated[list[Path], Argument(metavar="FILE...", help="Run files or tables. Several are fitted together.")]
+Apply = Annotated[bool, Option("--apply", help="Name the new calibration in the rig file.")]
 LengthFlag = Annotated[float | None, Option(help="L, the whole liquid column.")]
 Horizontal = Annotated[float | None, Option(help="B, its horizontal part.")]
 AreaRatio = Annotated[float | None, Option(help="A leg's section over the horizontal section.")]
@@ -100,7 +101,7 @@ def rig(
     yes: o.Yes = False,
     take_over: o.TakeOver = False,
     figures: o.Figures = "",
-    apply: Annotated[bool, Option("--apply", help="Name the new calibration in the rig file.")] = False,
+    apply: Apply = False,
 ) -> Result:
     """Plan and run the tests that calibrate a whole rig."""
     from calibration.automatic import calibrate_rig
@@ -119,6 +120,33 @@ def rig(
         | {"applied": apply}
         | o.saved(rig_page(result), result.calibration_file.with_suffix(".html"), figures)
     )
+
+
+def table(
+    rig_file: o.RigFile,
+    out: o.Out = Path("calibration"),
+    fast: o.Fast = False,
+    yes: o.Yes = False,
+    take_over: o.TakeOver = False,
+    figures: o.Figures = "",
+    apply: Apply = False,
+) -> Result:
+    """Measure the table's frequency response, and fit the model by which later tests drive it."""
+    from calibration.saving import apply_to_rig
+    from calibration.table import calibrate_table
+    from hil.setup.rig import load_rig
+    from reports.responses import table_page
+
+    loaded = load_rig(rig_file)
+    with o.operating(loaded, "noise up to 25 Hz at 40 % of its limits, for 40 s", yes=yes, take_over=take_over) as (
+        operator,
+        bar,
+    ):
+        bar.describe("the table's response")
+        result = calibrate_table(loaded, out, operator, fast=fast)
+    if apply:
+        apply_to_rig(rig_file, result.calibration_file)
+    return result.summary() | {"applied": apply} | o.saved(table_page(result), out / "table.html", figures)
 
 
 def curve(
@@ -218,4 +246,4 @@ def frame(run: o.RunFile, from_s: o.From = None, to_s: o.To = None) -> Result:
     return calibrate_frame(run, from_s, to_s)
 
 
-COMMANDS = (decay, forced, rig, curve, orifice, sensor, frame)
+COMMANDS = (decay, forced, rig, table, curve, orifice, sensor, frame)

@@ -75,10 +75,13 @@ def simulate(
     vertical_peak_g: Annotated[float | None, Option(help="Or scaled to this peak.")] = None,
     base_m_s2: Base = None,
     force_n: Force = None,
+    force: Annotated[
+        Path | None, Option(metavar="FILE", help="A force history, or a TOML file with a wind [excitation].")
+    ] = None,
     out: o.ReportOut = None,
     figures: o.Figures = "",
 ) -> Result:
-    """Compute a model with and without its dampers, under a record or a sine."""
+    """Compute a model with and without its dampers, under a record, a wind or a sine."""
     from design import simulation
     from design.frequency_response import FrequencyResponse, SineLoad, frequency_response
     from design.model import load_model
@@ -86,12 +89,18 @@ def simulate(
     from formats.ground_motion import load_record
 
     loaded = load_model(model)
-    for name in loaded.own_laws() if file else ():
+    for name in loaded.own_laws() if file or force else ():
         say(f"note: {notice(name)}")
-    if sum(load is not None for load in (file, base_m_s2, force_n)) != 1:
-        raise InputError("give one load: --record FILE, --base-m-s2 or --force-n")
+    if sum(load is not None for load in (file, force, base_m_s2, force_n)) != 1:
+        raise InputError("give one load: --record FILE, --force FILE, --base-m-s2 or --force-n")
     result: simulation.Simulation | FrequencyResponse
-    if file:
+    if force:
+        from hil.setup.wind import load_wind
+
+        if peak_g is not None or vertical or time_scale != 1:
+            raise InputError("--peak-g, --time-scale and --vertical are for a record, not for --force")
+        result = simulation.simulate(loaded, load_wind(force, loaded.structure.build().floors, channel, unit, dt))
+    elif file:
         raw = load_record(file, channel=channel, unit=unit, dt_s=dt, across_lines=across_lines)
         motion = raw.scaled(peak_g, time_scale)
         upward = None

@@ -14,6 +14,7 @@ from tlcd_lab.cli.options import (
     Figures,
     From,
     Out,
+    ReportOut,
     Retime,
     RunFile,
     Sheet,
@@ -37,6 +38,19 @@ def report(run: RunFile, out: Beside = None, figures: Figures = "") -> Result:
     wanted = out if out and out.suffix == ".html" else (out or run.parent) / f"{run.stem}.html"
     warnings = [f"the run was {recording.status}: {recording.reason}"] * (recording.status != "completed")
     return {"run_status": recording.status, **saved(run_page(recording), wanted, figures), "warnings": warnings}
+
+
+def analyse(run: RunFile, from_s: From = None, to_s: To = None, out: ReportOut = None, figures: Figures = "") -> Result:
+    """Give a run's frequency response with its coherence, its spectra, and the energy lost in each cycle."""
+    from formats.run_file import read_run
+    from hil.review.dynamics import analyse_run
+
+    found = analyse_run(read_run(run, from_s=from_s, to_s=to_s))
+    if out is None:
+        return found.summary()
+    from reports.responses import analysis_page
+
+    return found.summary() | saved(analysis_page(found, run.name), out / f"{run.stem}-analysis.html", figures)
 
 
 def export(
@@ -137,4 +151,4 @@ def track(
     }
 
 
-COMMANDS = (report, export, replay, tracking, inspect, track)
+COMMANDS = (report, analyse, export, replay, tracking, inspect, track)
