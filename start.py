@@ -35,7 +35,9 @@ def main(arguments: list[str]) -> int:
         sys.exit("tlcd-lab needs Python 3.11 or later.")
     if arguments[:1] == ["test"]:
         install("[dev]")
-        process = subprocess.Popen([str(PYTHON), "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT)
+        process = subprocess.Popen(
+            [str(PYTHON), "-m", "pytest", "-n", "4", "--dist", "worksteal", *arguments[1:]], cwd=ROOT
+        )
     else:
         install("")
         process = subprocess.Popen([str(PYTHON), "-P", "-m", "tlcd_lab", *arguments])

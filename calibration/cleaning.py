@@ -11,6 +11,8 @@ from physics.quantities import Array
 
 _FEWEST_READINGS = 20
 _LONGEST_SPIKE_S = 0.3
+_HARMLESS = 0.03
+"""Of the motion's range. Anything smaller is left in, as noise."""
 _MOST_FALSE = 0.1
 _CHANCE = 1.25
 """A gauge that loses a tenth of its readings loses a little more than that in some recordings."""
@@ -36,8 +38,9 @@ def _outliers(values: Array, brief: np.ndarray) -> tuple[np.ndarray, float]:
 
     steps = np.abs(np.diff(values, append=values[-2]))
     rough = float(np.quantile(np.abs(np.diff(values, 4)), 0.3)) / (0.385 * math.sqrt(70))  # As white noise would be.
-    reach = max(8 * rough, 3.5 * float(steps.min()))
-    distance = np.abs(values - median_filter(values, 7, mode="mirror"))
+    smooth = median_filter(values, 7, mode="mirror")
+    reach = max(8 * rough, 3.5 * float(steps.min()), _HARMLESS * float(np.ptp(np.quantile(smooth, (0.05, 0.95)))))
+    distance = np.abs(values - smooth)
     nearby = np.flatnonzero(distance > reach)
     around = np.clip(nearby[:, None] + np.arange(-10, 11), 0, len(values) - 1)
     found = np.zeros(len(values), dtype=bool)

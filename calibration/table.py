@@ -49,7 +49,9 @@ def _fit(
     scale = float(np.abs(s).max())
 
     def model(values: Array) -> TableModel:
-        return TableModel(values[0] / scale, tuple((values[1:] / scale ** np.arange(poles + 1)).tolist()), math.inf)
+        return TableModel(
+            float(values[0]) / scale, tuple((values[1:] / scale ** np.arange(poles + 1)).tolist()), math.inf
+        )
 
     def misfit(values: Array) -> Array:
         left = weights * (model(values).response(s) * sent - came)

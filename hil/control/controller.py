@@ -149,7 +149,7 @@ class Controller:
             target, command, lift = self._queued.popleft()
         opening = owner.valve or 0.0
         faulted = owner.gravest is not None
-        row = Row(
+        row = (
             self.ticks / self._rate,
             lost_s,
             target,
@@ -165,7 +165,7 @@ class Controller:
             self._building.row if self._building else None,
         )
         self.ticks += 1
-        return row
+        return tuple.__new__(Row, row)  # Row(...) would cost a microsecond more, in every tick.
 
     def _observe(self, readings: Readings, lost_s: float) -> None:
         """Estimate the motion, and check it."""

@@ -137,7 +137,10 @@ def test_running_changing_freezing_and_stopping_with_escape(user):
     user.qtbot.keyClick(run_view.adjust.amplitude, Qt.Key.Key_Escape)
     run = user.last_run()
     assert run.reason == "stopped by the operator" and "brought to rest" in user.window.banner.text()
-    assert run.events_of("change")[0]["to"] == {"amplitude": 0.02, "valve": {"law": "envelope", "damping_ratio": 0.1}}
+    assert run.events_of("change")[0]["to"] == {
+        "amplitude": 0.02,
+        "valve": {"law": "envelope", "damping_ratio": 0.1, "trim": False},
+    }
     assert_no_gap(run)
     assert_within_limits_and_at_rest(run["table_command"], 100)
 
@@ -215,7 +218,8 @@ def test_calibrating_a_dropped_file_and_applying_it(user):
     )
 
 
-def test_the_automatic_calibration(user):
+def test_the_automatic_calibration(user, monkeypatch):
+    monkeypatch.setattr("calibration.automatic.openings", lambda _: [0.6, 0.8])  # Each starts a process.
     user.view(2)
     user.click(user.window.calibrate.automatic_button)
     user.click(user.window.calibrate.apply_button)

@@ -127,8 +127,8 @@ def test_tracking_of_a_real_table(data):
     found = file_tracking(
         data / "measured/shake_table/1999_921_ILA036_EW.csv", ReadOptions("Table disp"), "Dis command"
     )
-    assert found.lag_s * 204.8 == approx(1, abs=0.35)
-    assert found.rms_error < 0.02 and found.shifted_rms_error == approx(0.006, abs=0.002)
+    assert found["lag_s"] * 204.8 == approx(1, abs=0.35)
+    assert found["rms_error"] < 0.02 and found["shifted_rms_error"] == approx(0.006, abs=0.002)
 
 
 @pytest.mark.parametrize(("damping", "grows"), [(0.03, True), (0.08, False)])
@@ -168,7 +168,7 @@ def test_a_record_is_never_played_harder_than_it_is(tmp_path, offset, spike, hig
     assert np.abs(plain.waveforms["target"]).max() == approx(0.2 / math.tau**2, rel=0.04) and plain.record_factor == 1
     scaled = make_plan(make_rig(), test.changed(excitation=test.excitation.changed(peak_g=0.05)))
     assert scaled.waveforms["target"] == approx(scaled.record_factor * plain.waveforms["target"], abs=1e-12)
-    assert "keeps only" in require_safe(scaled).warnings[0]
+    assert "keeps only" in require_safe(scaled).warnings[-1]
 
 
 def test_the_reported_offset_does_not_double_the_stroke(data):

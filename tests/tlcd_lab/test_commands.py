@@ -39,7 +39,7 @@ def test_the_demo(tmp_path):
     for law in ("instantaneous", "envelope"):
         assert [row[law] for row in result["damping_ratio"]] == approx([0.1] * 4, rel=0.05)
     assert result["damping_ratio"][0]["fixed orifice"] < 0.06 and result["damping_ratio"][-1]["fixed orifice"] > 0.14
-    assert (tmp_path / "report.html").read_text("utf-8").count("<img") == 4
+    assert (tmp_path / "report.html").read_text("utf-8").count("<img") == 5
 
 
 def test_the_fixed_keys_of_run_and_calibrate(command):
