@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QComboBox, QFormLayout, QGroupBox
+from PySide6.QtWidgets import QComboBox, QFormLayout, QGroupBox, QLineEdit
 
 from gui.bench import Bench
 from gui.widgets import NumberBox, button
@@ -30,10 +30,14 @@ class Adjust(QGroupBox):
         for name, field in {
             **fields,
             "Target damping": self.settings["damping_ratio"],
-            "Opening λ": self.settings["blocking_ratio"],
+            "Blocking ratio λ": self.settings["blocking_ratio"],
         }.items():
             rows.addRow(name, field)
         rows.addRow("", self.apply_button)
+        self.note = QLineEdit(placeholderText="specimen or remark, then Enter", maxLength=500)
+        self.note.returnPressed.connect(self._add_note)
+        rows.addRow("Note", self.note)
+        self._trim = False
         self.law.currentTextChanged.connect(self._show_setting)
 
     def _show_setting(self, law: str) -> None:
@@ -54,16 +58,24 @@ class Adjust(QGroupBox):
         self.law.setCurrentText(law.law)
         self.settings["damping_ratio"].setValue(getattr(law, "damping_ratio", 0.1))
         self.settings["blocking_ratio"].setValue(getattr(law, "blocking_ratio", 0.6))
+        self._trim = getattr(law, "trim", False)
         self._as_shown = self._values()
 
     def _values(self) -> dict[str, Any]:
         key = _SETTING.get(law := self.law.currentText())
-        valve = {"law": law, **({key: self.settings[key].value()} if key else {})}
+        valve: dict[str, Any] = {"law": law, **({key: self.settings[key].value()} if key else {})}
+        if key == "damping_ratio":
+            valve["trim"] = self._trim
         return {
             "amplitude": self.amplitude.value() / self._per_unit,
             "frequency_hz": self.frequency.value(),
             "valve": valve,
         }
+
+    def _add_note(self) -> None:
+        if self._bench.operator and (words := self.note.text().strip()):
+            self._bench.operator.change(note=words)
+            self.note.clear()
 
     def _apply(self) -> None:
         changes = {key: value for key, value in self._values().items() if value != self._as_shown.get(key)}

@@ -49,6 +49,7 @@ class CalibrateView(QWidget):
         self._rig_editor = rig_editor
         self._show_run = show_run
         self._path: Path | None = None
+        self._dragged_to: tuple[float, float] | None = None
         self._recording: Recording | None = None
         self._automatic: RigCalibration | None = None
         self.fit: Fit | None = None
@@ -63,6 +64,9 @@ class CalibrateView(QWidget):
         self.results = Records()
         self.results.setFixedHeight(186)
         self.apply_button = button("Apply to the rig", self._apply, "primary")
+        self.undo_button = button("Undo", self._undo)
+        self._undone: list[str | None] = []
+        self.changes = text(role="hint")
         self.report_button = button("Report", self._report)
 
         view = pg.GraphicsLayoutWidget()
@@ -96,7 +100,12 @@ class CalibrateView(QWidget):
             ),
             None,
         )
-        right = panel(view, self.notes, row(self.results, column(self.apply_button, self.report_button, None)))
+        right = panel(
+            view,
+            self.notes,
+            self.changes,
+            row(self.results, column(self.apply_button, self.undo_button, self.report_button, None)),
+        )
         self.film = FilmView(bench)
         self.film.tracked.connect(self.open)
         self._pages = QStackedWidget()
@@ -113,6 +122,32 @@ class CalibrateView(QWidget):
         self.fast.setEnabled(bool(rig and rig.is_simulated))
         self.apply_button.setEnabled(bool(rig and self.fit) and free)
         self.report_button.setEnabled(bool(self.fit))
+        self.undo_button.setEnabled(bool(self._undone) and free)
+        self.changes.setText(self._what_apply_does() if rig and self.fit else "")
+
+    def _what_apply_does(self) -> str:
+        rig = self._bench.rig
+        assert rig and self.fit
+        try:
+            new = (
+                self._automatic.calibration
+                if self._automatic
+                else with_fit(rig, self.fit, self.choices.blocking_ratio())
+            )
+        except InputError as error:
+            return f"It cannot be applied: {error}"
+        old = rig.model()
+        changes = [
+            f"ω_d {old.natural_frequency_rad_s:.4f} → {new.natural_frequency_rad_s:.4f} rad/s",
+            f"ζ {old.viscous_damping_ratio:.4f} → {new.viscous_damping_ratio:.4f}",
+            *(f"η({ratio:g}) {rig.orifice().head_loss(ratio):.3g} → {loss:.3g}" for ratio, loss in new.head_loss or ()),
+        ]
+        return "Apply changes " + ";  ".join(changes)
+
+    def _undo(self) -> None:
+        self._rig_editor.set_key("damper", "calibration", self._undone.pop())
+        self._bench.tell("The rig has its earlier calibration again.")
+        self._enable()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -129,6 +164,7 @@ class CalibrateView(QWidget):
             self.film.open(path)
         elif path:
             self._pages.setCurrentIndex(0)
+            self._dragged_to = None
             self._path = path
             self.file_name.setText(path.name)
             self.choices.start_afresh(self._bench.rig)
@@ -172,7 +208,12 @@ class CalibrateView(QWidget):
         self._data.setData(recording.time_s[kept], self._scale(recording.unit) * recording.level[kept])
         self._top.autoRange()
         self._set_region(recording.time_s[0], recording.time_s[-1])
-        self._refit(None, None)
+        dragged = self._dragged_to
+        if dragged and dragged[0] < recording.time_s[-1]:
+            self._set_region(*dragged)
+            self._refit(*dragged)
+        else:
+            self._refit(None, None)
 
     def _scale(self, unit: str) -> float:
         self._top.setLabel(
@@ -186,6 +227,7 @@ class CalibrateView(QWidget):
         self.region.blockSignals(False)
 
     def _dragged(self) -> None:
+        self._dragged_to = self.region.getRegion()
         self._refit(*self.region.getRegion())
 
     def _refit(self, start_s: float | None, stop_s: float | None) -> None:
@@ -294,8 +336,8 @@ class CalibrateView(QWidget):
             self._bench.complain(error)
             return
         unsaved = editor.is_modified or editor.path is None
-        editor.form.values["damper"]["calibration"] = relative(path, editor.location.parent)
-        editor.form.rebuild() if unsaved else editor.save()
+        self._undone.append(editor.form.values["damper"].get("calibration"))
+        editor.set_key("damper", "calibration", relative(path, editor.location.parent))
         self._bench.tell(f"The rig now uses {path.name}." + " Save the rig under Set up to keep that." * unsaved)
 
     def _report(self) -> None:

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QMenu, QPushButton, QWidget
 from formats.settings import Section, SettingsError, read_toml
 from formats.toml_edit import save_toml
 from gui.bench import Bench
-from gui.dialogs import choose_file
+from gui.dialogs import choose_file, confirm
 from gui.form import Form, Values
 from gui.widgets import button, column, row, scrolled, text
 from hil import examples
@@ -47,16 +47,16 @@ class Editor(QWidget):
         self._saved = ""
         self.form = Form(section, {})
         self._title = text(role="figure", wrap=False)
-        self._menu = QMenu(self)
+        self.menu = QMenu(f"Open a {kind}", self)
         self._title.setMinimumWidth(60)
         self.open_button = QPushButton("Open")
         self.save_button = button("Save", self.save)
-        self.open_button.setMenu(self._menu)
-        self._menu.aboutToShow.connect(self._fill_menu)
+        self.open_button.setMenu(self.menu)
+        self.menu.aboutToShow.connect(self._fill_menu)
         everything = QCheckBox("All settings")
         everything.toggled.connect(self.form.show_all)
         self.form.edited.connect(self._edited)
-        tools = row(self.open_button, self.save_button, button("Save as…", self._save_as), None, everything)
+        tools = row(self.open_button, self.save_button, button("Save as…", self.save_as), None, everything)
         self.setLayout(layout := column(self._title, tools, scrolled(self.form)))
         layout.setContentsMargins(0, 0, 0, 0)
         self.open(examples.FOLDER / f"{samples[0]}.toml")
@@ -73,19 +73,19 @@ class Editor(QWidget):
         return [name for name in str(self._bench.settings.value(f"recent/{self._kind}", "")).split("\n") if name]
 
     def _fill_menu(self) -> None:
-        self._menu.clear()
-        self._menu.addAction(
-            "File…",
-            lambda: self.try_open(choose_file(self, f"Open a {self._kind}", self.location.parent, "*.toml")),
-        )
+        self.menu.clear()
+        self.menu.addAction("File…", self.browse)
         for title, paths in (
             ("Recent", map(Path, self.recent())),
             ("Examples", (examples.FOLDER / f"{n}.toml" for n in self._samples)),
         ):
-            self._menu.addSection(title)
+            self.menu.addSection(title)
             for path in paths:
                 name = f"Example: {path.stem}" if title == "Examples" else str(path).replace("&", "&&")
-                self._menu.addAction(name, partial(self.try_open, path))
+                self.menu.addAction(name, partial(self.try_open, path))
+
+    def browse(self) -> None:
+        self.try_open(choose_file(self, f"Open a {self._kind}", self.location.parent, "*.toml"))
 
     def open(self, path: Path) -> None:
         self.form.values = read_toml(path)
@@ -94,7 +94,8 @@ class Editor(QWidget):
 
     def try_open(self, path: Path | None) -> None:
         try:
-            if path:
+            question = f"Open another {self._kind}, and lose the changes to {self._name}?"
+            if path and (not self.is_modified or confirm(self, "Unsaved changes", question)):
                 self.open(path)
         except InputError as error:
             self._bench.complain(error)
@@ -109,7 +110,7 @@ class Editor(QWidget):
 
     def save(self, path: Path | None = None) -> None:
         if not (path := path or self.path):
-            self._save_as()
+            self.save_as()
             return
         try:
             self.form.values = save_toml(path, self.form.values, self.location.parent)
@@ -120,7 +121,14 @@ class Editor(QWidget):
         self.form.rebuild()
         self._bench.tell(f"Saved {path}")
 
-    def _save_as(self) -> None:
+    def set_key(self, table: str, key: str, value: Any) -> None:
+        """None removes it. A file that had no unsaved edits is saved at once."""
+        was_saved = self.path is not None and not self.is_modified
+        keys = self.form.values.setdefault(table, {})
+        keys.pop(key, None) if value is None else keys.update({key: value})
+        self.save() if was_saved else self.form.rebuild()
+
+    def save_as(self) -> None:
         if path := choose_file(self, f"Save the {self._kind}", self.location, "*.toml", save=True):
             self.save(path)
 

@@ -10,6 +10,7 @@ from calibration.recording import ColumnChoices
 from formats.cells import typed_number
 from formats.labels import label
 from formats.table import ReadOptions
+from gui.widgets import text
 from hil.setup.rig import Rig
 from physics.errors import InputError, Setting
 
@@ -32,7 +33,7 @@ _LINES = {
     "sheet": "Sheet",
     "length_m": "Length L (m)",
     "horizontal_length_m": "Horizontal B (m)",
-    "blocking_ratio": "Opening λ",
+    "blocking_ratio": "Blocking ratio λ",
 }
 
 
@@ -59,6 +60,10 @@ class FileChoices(QWidget):
             combo.addItems(items)
             combo.activated.connect(self.changed)
             self._rows.addRow(title, combo)
+        self._borrowed = text(
+            "The lengths are those of the open rig. Change them if this file is of another tube.", "hint"
+        )
+        self._rows.addRow(self._borrowed)
         for name, title in _LINES.items():
             self.fields[name] = line = QLineEdit(
                 placeholderText="to apply its head loss" if name == "blocking_ratio" else _FROM_FILE
@@ -88,6 +93,7 @@ class FileChoices(QWidget):
             self.fields[name].addItems([_FROM_FILE, *choices.columns])
         for name, field in self.fields.items():
             self._rows.setRowVisible(field, name == "motion" or not choices.is_run)
+        self._rows.setRowVisible(self._borrowed, not choices.is_run and bool(self.fields["length_m"].text()))
         self.fields["motion"].setCurrentText(_FORCED if choices.is_forced else _FREE)
 
     def _chosen(self, name: str) -> str | None:

@@ -7,17 +7,20 @@ from contextlib import suppress
 from copy import deepcopy
 from functools import partial
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import tomlkit
-from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QLabel, QLineEdit, QMenu, QStyle, QVBoxLayout, QWidget
 
 from formats.cells import typed_number
 from formats.labels import label
 from formats.schema import Key, keys_of
 from formats.settings import Section
+from gui.dialogs import choose_file
 from gui.widgets import Choice, button, text
+from hil.procedures.commissioning import CONNECTED_KEYS, connected
 
 Values = dict[str, Any]
 _ALWAYS_SHOWN = {
@@ -40,6 +43,9 @@ _ALWAYS_SHOWN = {
     "stiffness_n_m",
     "hybrid",
     "calibration",
+    "trim",
+    "output_channel",
+    "output_m_per_v",
 }
 
 
@@ -52,6 +58,8 @@ def _written(value: Any) -> str:
 
 
 def _text_of(value: Any) -> str:
+    if isinstance(value, list | tuple) and len(value) > 1 and all(isinstance(item, int | float) for item in value):
+        return ", ".join(map(_written, value))
     return "" if value in (None, [], {}) else value if isinstance(value, str) else _written(value)
 
 
@@ -215,9 +223,8 @@ class Form(QWidget):
 
         if chooser:
             self.fields[f"{path}.{chooser}"] = choice = Choice()
-            choice.addItems(list(sections))
-            choice.setCurrentText(variant)
-            choice.currentTextChanged.connect(choose)
+            choice.offer(list(sections), variant)
+            choice.currentIndexChanged.connect(lambda index: choose(list(sections)[index]))
             rows.addRow(_caption(chooser), choice)
         self._add_keys(rows, sections[variant], table, now, path + ".")
         return group
@@ -235,8 +242,7 @@ class Form(QWidget):
             return box
         if key.kind == "choice":
             choice = Choice()
-            choice.addItems([str(option) for option in key.options])
-            choice.setCurrentText(str(shown))
+            choice.offer(key.options, shown)
             choice.currentIndexChanged.connect(lambda index: store(key.options[index]))
             return choice
         line = QLineEdit(placeholderText="required" if key.required else _text_of(key.default) or "optional")
@@ -244,4 +250,29 @@ class Form(QWidget):
         line.setText(_text_of(value))
         line.setCursorPosition(0)
         line.textChanged.connect(lambda words: store(_parsed(key, words.strip()) if words.strip() else None))
+        if key.name in ("file", "calibration"):
+            self._add_action(line, QStyle.StandardPixmap.SP_DirOpenIcon, "Browse…", lambda: self._browse(line))
+        elif key.name in CONNECTED_KEYS:
+            self._add_action(
+                line, QStyle.StandardPixmap.SP_ArrowDown, "What is connected", lambda: self._pick(line, key)
+            )
         return line
+
+    def _add_action(self, line: QLineEdit, icon: QStyle.StandardPixmap, words: str, act: Callable[[], None]) -> None:
+        action = line.addAction(self.style().standardIcon(icon), QLineEdit.ActionPosition.TrailingPosition)
+        action.setToolTip(words)
+        action.setShortcut("Alt+Down")
+        action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        action.triggered.connect(act)
+
+    def _browse(self, line: QLineEdit) -> None:
+        if path := choose_file(self, "Choose a file", Path(line.text()).parent):
+            line.setText(path.as_posix())
+
+    def _pick(self, line: QLineEdit, key: Key) -> None:
+        menu = QMenu(line)
+        for name in connected(key.name):
+            menu.addAction(name, partial(line.setText, name))
+        if menu.isEmpty():
+            menu.addAction("Nothing of that kind is connected").setEnabled(False)
+        menu.popup(line.mapToGlobal(line.rect().bottomLeft()))

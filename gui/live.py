@@ -82,6 +82,7 @@ class LivePlots(pg.GraphicsLayoutWidget):
             plot.setRange(xRange=(0, _SHOWN_S), padding=0)
         valve.setYRange(0, 1.2, padding=0)
         valve.getAxis("left").setTicks([[(value, f"{value:g}") for value in (0, 0.5, 1)]])
+        self._follows_level = False
         self._drawn: dict[str, Array] = {}
         self._reach = 0.0
         self.scene().sigMouseMoved.connect(self._point)
@@ -101,6 +102,11 @@ class LivePlots(pg.GraphicsLayoutWidget):
             cursor.hide()
         self.pointed.emit("")
 
+    def follow_level(self, follows: bool) -> None:
+        self._follows_level = follows
+        limit = abs(self._limits[0].value())
+        self.plots[1].setYRange(-limit, limit, padding=0.12)
+
     def _fit_table(self, reach_mm: float) -> None:
         if reach_mm > self._reach:
             self._reach = 1.15 * reach_mm
@@ -114,7 +120,10 @@ class LivePlots(pg.GraphicsLayoutWidget):
         for name, curve in self.curves.items():
             values = self._drawn[name] * (1000 if name.startswith(("table", "level")) else 1)
             curve.setData(time, np.maximum(values, 0.01) if name == "head_loss_command" else values)
-        self._fit_table(1000 * float(np.abs(self._drawn["table_target"]).max()))
+        self._fit_table(1000 * float(np.nanmax(np.abs([self._drawn["table_target"], self._drawn["table_position"]]))))
+        if self._follows_level:  # In steps, since each change of range redraws the axis.
+            reach = 1.5 ** math.ceil(math.log(1000 * np.abs(np.nan_to_num(self._drawn["level"])).max() + 1, 1.5))
+            self.plots[1].setYRange(-reach, reach, padding=0)
         self.plots[0].setXRange(max(time[-1] - _SHOWN_S, 0), max(time[-1], _SHOWN_S), padding=0)
         for plot in self.plots:
             plot.setMouseEnabled(x=paused, y=False)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QListWidget, QMenu, QPushButton
 
 from gui.bench import Bench
@@ -24,6 +25,8 @@ _CORRECTIONS = 2
 
 
 class Procedures(QPushButton):
+    building = Signal()
+
     def __init__(self, bench: Bench, queue: QListWidget, is_fast: Callable[[], bool]) -> None:
         super().__init__("Series")
         self._bench = bench
@@ -35,6 +38,7 @@ class Procedures(QPushButton):
         menu.addAction(
             "Run a campaign…", lambda: self.run_campaign(choose_file(self, "Open a campaign", Path(), "*.toml"))
         )
+        menu.addAction("Build a campaign…", self.building.emit)
         menu.addAction("Play the record, and correct it twice", self.correct)
         menu.addAction("Compare the valve laws on this hybrid test", self.compare)
         bench.changed.connect(self._follow)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtWidgets import QAbstractItemView, QComboBox, QWidget
+from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLineEdit, QWidget
 
+from formats.labels import shown
 from formats.run_file import Run, read_run, runs_in
 from gui import theme
 from gui.bench import Bench
 from gui.dialogs import choose_folder
+from gui.run_details import RunDetails
 from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, split, text
 from physics.quantities import Array
 from physics.signals import extremes
@@ -56,6 +58,15 @@ def _load(paths: list[Path], channel: str) -> list[tuple[Run, LongTrace]]:
     return [(run, LongTrace(run.rate_hz, run[channel])) for run in runs if channel in run.channels and run.samples]
 
 
+def _record(run: Run) -> dict[str, Any]:
+    return {
+        "test": run.setup["test"]["name"],
+        "started": run.started[:19].replace("T", " "),
+        "length_s": round(run.samples / run.rate_hz),
+        "status": run.status,
+    }
+
+
 class ReviewView(QWidget):
     def __init__(self, bench: Bench, calibrate: Callable[[Path], None]) -> None:
         super().__init__()
@@ -79,6 +90,13 @@ class ReviewView(QWidget):
         self.plot.layout.setContentsMargins(1, 32, 6, 1)
         self.plot.setMouseEnabled(y=False)
         self.plot.sigXRangeChanged.connect(self._redraw)
+        self.details = RunDetails(bench, view, self.plot)
+        self.filter = QLineEdit(placeholderText="Filter by name, date or status", clearButtonEnabled=True)
+        self.filter.textChanged.connect(self._list)
+        self._all_runs = list[Run]()
+        self._order = (1, True)
+        self.table.horizontalHeader().sectionClicked.connect(self._sort)
+        self._hint = text(role="hint")
         folder = button(
             "Folder…",
             lambda: self.set_folder(choose_folder(self, "The folder for runs", bench.folder)),
@@ -87,8 +105,9 @@ class ReviewView(QWidget):
         left = panel(
             row(folder, button("Refresh", self.refresh), None),
             self.folder_name,
+            self.filter,
             self.table,
-            text("Hold Ctrl or Shift to overlay several.", "hint"),
+            self._hint,
         )
         tools = row(
             text("Channel", wrap=False),
@@ -99,7 +118,7 @@ class ReviewView(QWidget):
             self.kind,
             self.report_button,
         )
-        self.setLayout(column(split("review", [left, panel(tools, view)], [470, 860])))
+        self.setLayout(column(split("review", [left, panel(tools, view, self.details)], [470, 860])))
         bench.recorded.connect(self.refresh)
         self._selected()
         self.refresh()
@@ -116,18 +135,23 @@ class ReviewView(QWidget):
         self._bench.in_background("listing", lambda: runs_in(folder)[::-1], self._listed)
 
     def _listed(self, runs: list[Run]) -> None:
+        self._all_runs = runs
+        self._list()
+
+    def _sort(self, place: int) -> None:
+        self._order = place, (self._order[0] == place and not self._order[1])
+        self._list()
+
+    def _list(self) -> None:
+        place, descending = self._order
+        words = self.filter.text().casefold()
+        matching = [run for run in self._all_runs if words in shown(list(_record(run).values())).casefold()]
         self.table.clearSelection()
-        self._runs = runs
-        self.table.show_records(
-            [
-                {
-                    "test": run.setup["test"]["name"],
-                    "started": run.started[:19].replace("T", " "),
-                    "length_s": round(run.samples / run.rate_hz),
-                    "status": run.status,
-                }
-                for run in runs
-            ]
+        self._runs = sorted(matching, key=lambda run: list(_record(run).values())[place], reverse=descending)
+        self.table.show_records([_record(run) for run in self._runs])
+        empty = "There are no runs here yet. Run a test, or choose another folder."
+        self._hint.setText(
+            "Hold Ctrl or Shift to overlay several. Click a heading to sort." if self._all_runs else empty
         )
 
     def _chosen(self) -> list[Run]:
@@ -158,6 +182,7 @@ class ReviewView(QWidget):
                 self.plot.setLabel("left", escape(f"{channel} ({unit})" if unit else channel))
                 self.plot.setXRange(0, max(run.samples / run.rate_hz for run, _ in loaded), padding=0.01)
                 self._redraw()
+                self.details.show_run(loaded[0][0], channel)
 
         self._bench.in_background("overlay", lambda: _load(paths, channel), show)
 

@@ -10,17 +10,20 @@ from formats.labels import shown
 from gui import theme
 from gui.adjust import Adjust
 from gui.bench import Bench
+from gui.campaign_builder import CampaignBuilder
 from gui.live import LivePlots, Recent
 from gui.procedures import Procedures
 from gui.tube import Tube
 from gui.widgets import add_plot, column, panel, row, split, text
-from hil.control.events import Changed, Event, Rejected, Step
+from hil.control.events import Changed, Event, Note, Rejected, Step, Stopped
 from hil.procedures.operator import Update
 from hil.review.analysis import measured_damping
+from hil.review.stretches import upward_crossings
 from hil.review.theory import band_hz, theoretical_response
 from hil.setup.plan import Plan
 
 _FRAMES_PER_READOUT = 12
+_READOUTS = ("Level", "Amplitude", "Frequency", "Blocking ratio", "Damping achieved", "Valve saturated", "Missed ticks")
 
 
 class RunView(QWidget):
@@ -40,6 +43,9 @@ class RunView(QWidget):
         self.pause.toggled.connect(self._draw)
         self.cursor_text = text(role="hint", wrap=False)
         self.plots.pointed.connect(self.cursor_text.setText)
+        self.follow = QCheckBox("Follow the level")
+        self.follow.setToolTip("Scale the level's plot to the signal, and not to the limits.")
+        self.follow.toggled.connect(self.plots.follow_level)
         self.fast = QCheckBox("Virtual time")
         self.fast.setToolTip("Run a simulated rig as fast as the computer can.")
         self.queue = QListWidget()
@@ -52,13 +58,15 @@ class RunView(QWidget):
         self._theory = self._response.plot(pen=theme.pen(theme.GREY), name="theory")
         self.points = self._response.plot(pen=None, symbol="o", symbolSize=7, symbolBrush=theme.ORANGE, symbolPen=None)
         self._sway = self._response.plot(pen=theme.pen(theme.BLUE))
-        self.readouts = {
-            name: text("–", "figure", wrap=False) for name in ("Damping achieved", "Valve saturated", "Missed ticks")
-        }
+        self.readouts = {name: text("–", "figure", wrap=False) for name in _READOUTS}
         health = QFormLayout(verticalSpacing=1)
         for name, widget in self.readouts.items():
             health.addRow(name, widget)
-        traces = panel(self.plots, row(self.pause, self.cursor_text, None, self.fast, self.procedures))
+        self.builder = CampaignBuilder(bench, self.procedures.run_campaign)
+        self.procedures.building.connect(self.builder.show)
+        traces = panel(
+            self.builder, self.plots, row(self.pause, self.follow, self.cursor_text, None, self.fast, self.procedures)
+        )
         self.setLayout(
             column(split("run", [traces, panel(self.tube, health, view, self.queue, self.adjust)], [990, 340]))
         )
@@ -122,6 +130,10 @@ class RunView(QWidget):
                 self.points.setData([*hz, event.frequency_hz], [*sizes, 1000 * event.amplitude_m])
             case Changed():
                 self._bench.tell(f"Changed at {event.time_s:.1f} s: {shown(event.to)}")
+            case Note():
+                self._bench.tell(f"Noted at {event.time_s:.1f} s: {event.text}")
+            case Stopped() if not (self._plan and self._plan.rig.is_external):
+                self._bench.told.emit(f"Stopping: {event.reason}.", True)
             case Rejected():
                 self._bench.told.emit(f"Not changed. {event.reason}", True)
 
@@ -150,6 +162,13 @@ class RunView(QWidget):
         if np.count_nonzero(believed) > 20 and plan.rig.frame is None:
             level = np.interp(time, time[believed], recent["level"][part][believed])
             damping = measured_damping(damper, float(np.median(np.diff(time))), recent["table_position"][part], level)
+        swing = recent["level"][part][believed]
+        crossings = upward_crossings(time, recent["table_position"][part])
+        is_periodic = len(crossings) > 2 and np.ptp(np.diff(crossings)) < 0.2 * np.mean(np.diff(crossings))
+        self.readouts["Level"].setText(f"{1000 * swing[-1]:+.1f} mm" if len(swing) else "–")
+        self.readouts["Amplitude"].setText(f"{1000 * np.sqrt(2) * np.std(swing):.1f} mm" if len(swing) else "–")
+        self.readouts["Frequency"].setText(f"{1 / np.mean(np.diff(crossings)):.3f} Hz" if is_periodic else "–")
+        self.readouts["Blocking ratio"].setText(f"{recent['valve_position'][-1]:.3f}")
         self.readouts["Damping achieved"].setText("–" if damping is None else f"{damping:.3f}")
         self.readouts["Valve saturated"].setText(f"{np.mean(recent['valve_saturation'][part] != 0):.0%} of the time")
         if self._shows_sway():

@@ -42,7 +42,7 @@ class SetupView(QWidget):
         super().__init__()
         self._bench = bench
         self._zeros = dict[str, float]()
-        self.rig = Editor(bench, "rig", Rig, rig_from, ["rig", "rig-frame", "rig-hardware"])
+        self.rig = Editor(bench, "rig", Rig, rig_from, ["rig", "rig-realistic", "rig-frame", "rig-hardware"])
         self.test = Editor(bench, "test", Test, _test_from, ["test", "decay", "stepped", "earthquake", "hybrid"])
         self.frequency = text(role="figure")
         self.level = text(role="figure")

@@ -34,6 +34,21 @@ Part = QWidget | QLayout | None
 """None is stretch."""
 
 
+_READABLE = {
+    "ni": "NI DAQ",
+    "optoncdt": "optoNCDT laser",
+    "text": "Serial text",
+    "dynamixel": "Dynamixel servo",
+    "none": "None: fixed plates",
+    "on_off": "On-off",
+    "von_karman": "von Kármán",
+    "rse": "Single-ended (RSE)",
+    "nrse": "Single-ended (NRSE)",
+    "diff": "Differential",
+    "pseudo_diff": "Pseudo-differential",
+}
+
+
 def text(words: str = "", role: str = "", *, wrap: bool = True) -> QLabel:
     widget = QLabel(words, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
     widget.setProperty("role", role)
@@ -122,6 +137,16 @@ def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_
 
 class Choice(QComboBox):
     """Leaves the wheel to the form around it, so that scrolling never changes a driver."""
+
+    def offer(self, values: Sequence[object], chosen: object) -> None:
+        """Each under a readable name."""
+        for value in values:
+            self.addItem(_READABLE.get(str(value)) or label(str(value)), str(value))
+        self.setCurrentText(str(chosen))
+
+    def setCurrentText(self, words: str) -> None:
+        """By its readable name, or by the value itself."""
+        self.setCurrentIndex(max(self.findData(words), self.findText(words), 0))
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()

@@ -2,19 +2,25 @@
 
 import gc
 import logging
+from datetime import datetime
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
 from PySide6.QtCore import QEvent, QObject, QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QShortcut
-from PySide6.QtWidgets import QApplication, QCheckBox, QSplitter, QTabWidget, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QListWidget, QMenuBar, QSplitter, QTabWidget, QWidget
 
+from formats.log import log_file
 from gui import theme
 from gui.bench import Bench
 from gui.calibrate_view import CalibrateView
+from gui.commission_view import CommissionView
 from gui.control_bar import ControlBar
 from gui.design_view import DesignView
 from gui.dialogs import Guard, confirm
+from gui.editor import Editor
 from gui.file_choices import field_title
 from gui.review_view import ReviewView
 from gui.run_view import RunView
@@ -26,6 +32,7 @@ from physics.errors import worded
 _log = logging.getLogger("tlcd_lab.window")
 
 _FRAME_MS = 25
+_MOST_MESSAGES = 500
 
 _FRAME_PX = 12
 """Room for the window's own border."""
@@ -54,17 +61,23 @@ class Window(QWidget):
         self.banner = text(_WELCOME, "news")
         self.banner.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.banner.setMaximumHeight(66)
+        self.messages = QListWidget()
+        self.messages.setMaximumHeight(130)
+        self.messages.hide()
         self.bench.told.connect(self._tell)
         self.setup = SetupView(self.bench)
         self.run = RunView(self.bench)
         for editor, path in ((self.setup.rig, rig), (self.setup.test, test)):
             if path:
                 editor.open(path)
+            elif last := editor.recent()[:1]:
+                editor.try_open(Path(last[0]))
         self.calibrate = CalibrateView(
             self.bench, self.setup.rig, lambda run: self.tabs.setCurrentWidget(self.run if run else self.calibrate)
         )
         self.review = ReviewView(self.bench, self._calibrate_from)
         self.design = DesignView(self.bench)
+        self.commission = CommissionView(self.bench, self.setup.rig)
         self.bar = ControlBar(self.bench, self._start)
         self.tabs = QTabWidget()
         for name, view in (
@@ -73,6 +86,7 @@ class Window(QWidget):
             ("Calibrate", self.calibrate),
             ("Review", self.review),
             ("Design", self.design),
+            ("Commission", self.commission),
         ):
             self.tabs.addTab(view, name)
         self.dark = QCheckBox("Dark")
@@ -80,12 +94,14 @@ class Window(QWidget):
         self.dark.toggled.connect(lambda dark: theme.apply_theme(self, dark))
         self.tabs.setCornerWidget(self.dark)
         # On a small screen the views scroll, so that they never push STOP out of sight.
-        self.setLayout(layout := column(self.bar, self.banner, scrolled(self.tabs)))
+        self.setLayout(layout := column(self.bar, self.banner, self.messages, scrolled(self.tabs)))
+        self.menus = self._menu_bar()
+        layout.setMenuBar(self.menus)
         self._guard = Guard(self)
         self._guard.blocked.connect(self._block)
         self.bench.stopped.connect(self._guard.dismiss)
         QShortcut(Qt.Key.Key_Escape, self, self.bench.stop)
-        layout.setStretch(2, 1)
+        layout.setStretch(3, 1)
         theme.apply_theme(self, self.dark.isChecked())
         self._restore()
         self._escape = _EscapeStops(self.bench)
@@ -96,7 +112,42 @@ class Window(QWidget):
         self._timer.start()
         self.bench.changed.connect(self._guard_escape)
 
+    def _menu_bar(self) -> QMenuBar:
+        bar = QMenuBar()
+        rig = self.setup.rig
+        test = self.setup.test
+        file = bar.addMenu("&File")
+        file.addAction("Open a &rig…", "Ctrl+O", rig.browse)
+        file.addAction("Open a &test…", "Ctrl+T", test.browse)
+        for editor, title in ((rig, "Recent rigs and examples"), (test, "Recent tests and examples")):
+            file.addMenu(editor.menu).setText(title)
+        file.addAction("&Save", "Ctrl+S", self._save)
+        file.addAction("&Quit", "Ctrl+Q", self.close)
+        view = bar.addMenu("&View")
+        for place in range(self.tabs.count()):
+            view.addAction(self.tabs.tabText(place), f"Ctrl+{place + 1}", partial(self.tabs.setCurrentIndex, place))
+        view.addAction("Earlier &messages", "Ctrl+M", lambda: self.messages.setVisible(not self.messages.isVisible()))
+        run = bar.addMenu("&Test")
+        run.addAction("&Arm", "F5", self.bar.arm_button.click)
+        run.addAction("S&tart", "F6", self.bar.start_button.click)
+        run.addAction("&Stop\tEsc", self.bench.stop)
+        about = (
+            f"tlcd-lab {version('tlcd-lab')}. The manual is its docs folder, and each field has a tip. "
+            f"The log is {log_file()}"
+        )
+        bar.addMenu("&Help").addAction("&About", "F1", lambda: self.bench.tell(about))
+        return bar
+
+    def _save(self) -> None:
+        for editor in self._editors():
+            if editor.is_modified:
+                editor.save()
+
+    def _editors(self) -> tuple[Editor, ...]:
+        return self.setup.rig, self.setup.test, self.design.model
+
     def _block(self, blocked: bool) -> None:
+        self.menus.setEnabled(not blocked)
         self.tabs.setEnabled(not blocked)
         self.bar.block(blocked)
 
@@ -126,6 +177,8 @@ class Window(QWidget):
         message = worded(message, field_title)
         _log.log(logging.WARNING if bad else logging.INFO, "%s", message)
         self.banner.setText(f"⚠ {message}" if bad else message)
+        self.messages.insertItem(0, f"{datetime.now():%H:%M:%S}  {self.banner.text()}")
+        self.messages.takeItem(_MOST_MESSAGES)
         set_role(self.banner, "fault" if bad else "news")
 
     def _start(self, plan: Plan) -> None:
@@ -146,11 +199,7 @@ class Window(QWidget):
         return self.bench.jobs.is_busy("export") or self.bench.jobs.is_busy("report")
 
     def _may_discard_edits(self) -> bool:
-        edited = [
-            editor.path.name
-            for editor in (self.setup.rig, self.setup.test, self.design.model)
-            if editor.path and editor.is_modified
-        ]
+        edited = [editor.location.name for editor in self._editors() if editor.is_modified]
         return (
             self._closing
             or not edited

@@ -12,7 +12,9 @@ from calibration.curve import CurveFit
 from calibration.orifice import OrificeFit, Points, rising
 from calibration.result import Fit
 from calibration.sensor import SensorFit
+from formats.run_file import is_run_file, read_run
 from physics.orifice import idelchik_formula, orifice_map, wu_formula
+from reports.methods import add_methods
 from reports.page import COLOURS, GREY, Page, legend_above, log_scale, trace
 
 _MOST_CURVES = 12
@@ -34,13 +36,15 @@ def _damping_figure(page: Page, fit: Fit, name: str) -> None:
     scale, unit = (1000, "mm") if fit.unit == "m" else (1, fit.unit or "as recorded")
     caption = "The total damping ratio against the amplitude, with 95 % intervals. Dashed: the fitted equation."
     with page.figure(f"{name}-damping", caption) as (axis,):
-        for opening, colour in zip(fit.openings, cycle(COLOURS)):
+        for opening, colour, marker in zip(fit.openings, cycle(COLOURS), cycle("os^Dv<>")):
             amplitudes = np.array([point.amplitude for point in opening.damping_curve])
             ratios = [point.damping_ratio for point in opening.damping_curve]
             title = "measured" if opening.blocking_ratio is None else f"λ = {opening.blocking_ratio:.3g}"
             lows = [max(ratio.low, ratio.value / 3) for ratio in ratios]
             axis.fill_between(scale * amplitudes, lows, [ratio.high for ratio in ratios], color=colour, alpha=0.2, lw=0)
-            axis.plot(scale * amplitudes, [ratio.value for ratio in ratios], "o-", ms=3, color=colour, label=title)
+            axis.plot(
+                scale * amplitudes, [ratio.value for ratio in ratios], marker + "-", ms=3, color=colour, label=title
+            )
             axis.plot(scale * amplitudes, fit.by_equation(opening, amplitudes), "--", color="#333333", lw=0.9)
         axis.set(xlabel=f"Amplitude of the level ({unit})", ylabel="Total damping ratio")
         log_scale(axis, "x")
@@ -48,7 +52,7 @@ def _damping_figure(page: Page, fit: Fit, name: str) -> None:
         legend_above(axis)
 
 
-def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
+def add_fit(page: Page, fit: Fit, name: str = "fit", *, histories: bool = True) -> None:
     page.warnings(fit.warnings)
     if fit.damping_curve:
         _damping_figure(page, fit, name)
@@ -71,7 +75,7 @@ def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
             [[loss.value - loss.low for _, loss in mapped], [loss.half_width for _, loss in mapped]],
         )
     scale, unit = (1000, "mm") if fit.unit == "m" else (1, fit.unit or "as recorded")
-    for number, curve in enumerate(fit.curves[:_MOST_CURVES], 1):
+    for number, curve in enumerate(fit.curves[: _MOST_CURVES * histories], 1):
         caption = f"{Path(curve.source).name}: the fit over the data (means of about 48 a cycle), and what is left."
         with page.figure(f"{name}-{number}", caption, 2, height_ratios=[2.4, 1]) as (top, bottom):
             trace(top, curve.time_s, scale * curve.measured, color=GREY, linewidth=2.6, alpha=0.55, label="measured")
@@ -86,13 +90,16 @@ def add_fit(page: Page, fit: Fit, name: str = "fit") -> None:
 
 
 def fit_page(fit: Fit) -> Page:
-    page = Page("Calibration")
+    page = Page("Calibration", simulated=fit.simulated)
     add_fit(page, fit)
+    first = Path(fit.curves[0].source)
+    if first.is_file() and is_run_file(first):
+        add_methods(page, read_run(first, data=False))
     return page
 
 
 def rig_page(result: RigCalibration) -> Page:
-    page = Page("Rig calibration")
+    page = Page("Rig calibration", simulated=result.fit.simulated)
     page.warnings([warning for warning in result.warnings if warning not in result.fit.warnings])
     page.facts({key: value for key, value in result.summary().items() if isinstance(value, float | Path)})
     if result.verification:
@@ -100,6 +107,7 @@ def rig_page(result: RigCalibration) -> Page:
         page.facts(result.verification)
     page.heading("The damper")
     add_fit(page, result.fit)
+    add_methods(page, read_run(result.run_files[0], data=False))
     return page
 
 

@@ -82,7 +82,7 @@ def run_demo(out: Path, operator: Operator, announce: Callable[[str], None]) -> 
         rows.append(row)
 
     announce("drawing the report")
-    page = Page("A simulated damper, tested and calibrated")
+    page = Page("A simulated damper, tested and calibrated", simulated=True)
     page.text(
         "Wu's group II tube on a simulated table, with a noisy level sensor and a valve of limited speed. "
         "Every test ran through the control loop that drives real hardware, and every figure below comes from the "

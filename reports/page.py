@@ -9,9 +9,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from formats.export import write_records
 from formats.files import creating, write_new
 from formats.labels import label, shown
 from physics.errors import InputError, Setting, worded
@@ -22,6 +24,10 @@ FIGURE_FORMATS = ("pdf", "svg", "png")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, which the colour-blind can tell apart."""
 GREY = "#8a8a8a"
+
+_SIMULATED = "SIMULATED RIG: no real tube"
+_PRINTED_MARK = f'@page{{@top-right{{content:"{_SIMULATED}";font:600 9pt sans-serif}}}}'
+_LARGEST_VECTOR_BYTES = 250_000
 
 _STYLE: Any = {
     "font.size": 9,
@@ -35,6 +41,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "tlcd-lab",
     "text.parse_math": False,
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False,
@@ -48,6 +55,12 @@ td,th{padding:.2em 1.2em .2em 0;text-align:left;vertical-align:top;border-bottom
 td+td{white-space:nowrap}
 figure{margin:1.2em 0}img{max-width:100%}figcaption,footer{color:#59636e;font-size:.9em}footer{margin-top:3em}
 .warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.4em .8em}pre{white-space:pre-wrap;font-size:.85em}
+.simulated{background:#1d2329;color:#fff;padding:.2em .8em;font-weight:600}
+.methods td,.methods td+td{white-space:normal}
+@page{size:A4;margin:18mm}
+@media print{body{margin:0;padding:0;max-width:none;font-size:10pt}figure,tr,.warning{break-inside:avoid}
+h2{break-after:avoid}div{overflow:visible}td+td{white-space:normal}details{display:none}
+.simulated{background:none;color:#000;border:1px solid}}
 """
 
 
@@ -76,10 +89,36 @@ def _in_words(setting: Setting) -> str:
     return f"the setting “{label(setting.value)}”"
 
 
+def _embedded(figure: Figure) -> str:
+    """As a vector picture, where that stays small."""
+    image = io.BytesIO()
+    kind = "svg+xml"
+    figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    if image.tell() > _LARGEST_VECTOR_BYTES:
+        image = io.BytesIO()
+        kind = "png"
+        figure.savefig(image, format="png", dpi=130)
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def _points(figure: Figure) -> list[dict[str, object]]:
+    """One row for each point that is drawn."""
+    rows: list[dict[str, object]] = []
+    for axis in figure.axes:
+        across = axis.get_xlabel() or figure.axes[-1].get_xlabel()
+        for number, line in enumerate(axis.get_lines(), 1):
+            series = f"line {number}" if str(line.get_label()).startswith("_") else line.get_label()
+            names = {"series": series, "x is": across, "y is": axis.get_ylabel()}
+            rows += [names | {"x": x, "y": y} for x, y in np.asarray(line.get_xydata()).tolist()]
+    return rows
+
+
 class Page:
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, *, simulated: bool = False) -> None:
+        self._simulated = simulated
         self._title = title
         self._parts = [f"<h1>{escape(title)}</h1>"]
+        self._parts += [f'<p class="simulated">{_SIMULATED}</p>'] * simulated
         self._figures: list[tuple[str, Figure]] = []
 
     def heading(self, text: str) -> None:
@@ -103,6 +142,11 @@ class Page:
         )
         self._parts.append(f"<div><table>{''.join(rows)}</table></div>")
 
+    def methods(self, rows: Mapping[str, str]) -> None:
+        self.heading("Methods")
+        cells = (f"<tr><th>{escape(name)}</th><td>{escape(words)}</td></tr>" for name, words in rows.items() if words)
+        self._parts.append(f'<table class="methods">{"".join(cells)}</table>')
+
     def table(self, records: Sequence[Mapping[str, object]]) -> None:
         keys = list(dict.fromkeys(key for record in records for key in record))
         rows = ["".join(f"<th>{escape(label(key))}</th>" for key in keys)]
@@ -115,10 +159,10 @@ class Page:
         with rc_context(_STYLE):
             figure = Figure(figsize=(7.2, 3.1 if rows == 1 else 0.7 + 1.45 * rows), layout="constrained")
             yield figure.subplots(rows, columns, squeeze=False, **{"sharex": "col", **layout}).ravel()
-            image = io.BytesIO()
-            figure.savefig(image, format="png", dpi=130)
+            if self._simulated:
+                figure.supxlabel(_SIMULATED, x=0.99, ha="right", fontsize=7, color="#555555")
+            source = _embedded(figure)
         self._figures.append((name, figure))
-        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'
         )
@@ -128,20 +172,23 @@ class Page:
             '<meta charset="utf-8"><meta name="viewport" '
             f'content="width=device-width"><title>{escape(self._title)}</title>'
         )
+        style = _CSS + _PRINTED_MARK * self._simulated
         body = "\n".join(self._parts) + f"\n<footer>tlcd-lab {version('tlcd-lab')}</footer>"
         return write_new(
             wanted,
-            f'<!doctype html>\n<html lang="en"><head>{head}<style>{_CSS}</style></head>\n<body>{body}</body></html>\n',
+            f'<!doctype html>\n<html lang="en"><head>{head}<style>{style}</style></head>\n<body>{body}</body></html>\n',
         )
 
     def save_figures(self, stem: Path, kinds: Sequence[str]) -> list[Path]:
-        if unknown := set(kinds) - set(FIGURE_FORMATS):
+        if unknown := set(kinds) - {*FIGURE_FORMATS, "csv"}:
             raise InputError(
-                f"figures can be saved as {', '.join(FIGURE_FORMATS)}, not as {', '.join(sorted(unknown))}"
+                f"figures can be saved as {', '.join(FIGURE_FORMATS)} or csv, not as {', '.join(sorted(unknown))}"
             )
         paths = []
         for name, figure in self._figures:
-            for kind in kinds:
+            if "csv" in kinds:
+                paths.append(write_records(stem.with_name(f"{stem.name}-{name}.csv"), _points(figure)))
+            for kind in (kind for kind in kinds if kind != "csv"):
                 with rc_context(_STYLE), creating(stem.with_name(f"{stem.name}-{name}.{kind}")) as path:
                     figure.savefig(path, dpi=300)
                 paths.append(path)

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from calibration.table import TableCalibration
+from formats.run_file import Run, read_run
 from hil.review.dynamics import Dynamics
+from hil.setup.plan import plan_of
 from physics.estimators import MeasuredResponse
+from reports.methods import add_methods
 from reports.page import COLOURS, GREY, Page, legend_above, log_scale
 
 _MOST_LOOP_POINTS = 12_000
@@ -26,7 +29,10 @@ def _bode(axes: Any, measured: MeasuredResponse) -> None:
 
 
 def table_page(result: TableCalibration) -> Page:
-    page = Page("The table's response")
+    page = Page(
+        "The table's response",
+        simulated=not plan_of(run := read_run(result.run_file, data=False)).rig.table.is_physical,
+    )
     page.warnings(result.warnings)
     page.facts({key: value for key, value in result.summary().items() if key != "warnings"})
     measured = result.identified.measured
@@ -39,6 +45,7 @@ def table_page(result: TableCalibration) -> Page:
         for axis in axes:
             axis.axvline(model.trusted_hz, color=GREY, linestyle=":")
         legend_above(axes[0])
+    add_methods(page, run)
     return page
 
 
@@ -66,7 +73,8 @@ def add_analysis(page: Page, found: Dynamics) -> None:
         energy.set(xlabel="Time (s)", ylabel="Energy in a cycle (J)")
 
 
-def analysis_page(found: Dynamics, name: str) -> Page:
-    page = Page(f"Analysis: {name}")
+def analysis_page(found: Dynamics, run: Run) -> Page:
+    page = Page(f"Analysis: {run.path.name}", simulated=not plan_of(run).rig.level.is_physical)
     add_analysis(page, found)
+    add_methods(page, run)
     return page

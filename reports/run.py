@@ -26,6 +26,7 @@ from physics.quantities import GRAVITY_M_S2
 from physics.signals import block_means, second_difference
 from physics.spectrum import response_spectrum
 from reports.calibration import add_fit
+from reports.methods import add_methods
 from reports.page import COLOURS, FIGURE_FORMATS, GREY, Page, legend_above, log_scale, trace
 from reports.responses import add_analysis
 
@@ -148,7 +149,7 @@ def _add_own_fit(page: Page, run: Run, plan: Plan) -> Fit | None:
 
 def run_page(run: Run) -> Page:
     plan = plan_of(run)
-    page = Page(f"Run: {plan.test.name or run.path.stem}")
+    page = Page(f"Run: {plan.test.name or run.path.stem}", simulated=not plan.rig.level.is_physical)
     ending = next(iter(events_in(run, Ended)), Ended(run.status, run.reason))
     valve = (ending.valve or ValveFigures()).copy()
     page.text(
@@ -193,6 +194,7 @@ def run_page(run: Run) -> Page:
         with suppress(InputError):  # A run of under four cycles has none.
             add_analysis(page, analyse_run(run))
         add_frequency_response(page, run, plan, _add_own_fit(page, run, plan))
+    add_methods(page, run)
     page.heading("Record")
     page.listing("Events", "\n".join(json.dumps(event, ensure_ascii=False) for event in run.events))
     page.listing(

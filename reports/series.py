@@ -4,13 +4,34 @@ import itertools
 from pathlib import Path
 from typing import Any
 
+from calibration.files import calibrate_forced
 from formats.export import write_records
+from formats.run_file import read_run
 from hil.procedures.comparison import Comparison
+from hil.setup.plan import plan_of
+from physics.errors import InputError
+from reports.calibration import add_fit
+from reports.methods import add_methods
 from reports.page import COLOURS, GREY, Page, legend_above, trace
+
+_MOST_FITTED = 16
+
+
+def _add_campaign_fit(page: Page, rows: list[dict[str, Any]]) -> None:
+    """At each opening, of the runs in which the liquid swung most and least."""
+    by_swing = sorted(rows, key=lambda row: (row["blocking_ratio"], row["peak_level_m"]))
+    groups = [list(group) for _, group in itertools.groupby(by_swing, lambda row: row["blocking_ratio"])]
+    files = list(dict.fromkeys(group[end]["run_file"] for end in (-1, 0) for group in groups))[:_MOST_FITTED]
+    page.heading("Damping and head loss")
+    try:
+        add_fit(page, calibrate_forced(*files), histories=False)
+    except InputError as error:
+        page.text(f"No fit: {error}")
 
 
 def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
-    page = Page("Campaign")
+    first = read_run(Path(rows[0]["run_file"]), data=False)
+    page = Page("Campaign", simulated=not plan_of(first).rig.level.is_physical)
     key, what = ("amplitude_m", "Steady") if all("amplitude_m" in row for row in rows) else ("peak_level_m", "Peak")
     openings, amplitudes = (sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m"))
     with page.figure("campaign", f"{what} level. Colour gives the opening, and the marker the table's amplitude.") as (
@@ -27,11 +48,14 @@ def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
         if len(openings) * len(amplitudes) <= 24:
             legend_above(axis)
     page.table(rows)
+    _add_campaign_fit(page, rows)
+    add_methods(page, first)
     return {"summary_file": write_records(out / "summary.csv", rows), "report": page.save(out / "campaign.html")}
 
 
 def comparison_page(result: Comparison) -> Page:
-    page = Page("Valve laws compared")
+    first = read_run(Path(result.rows[1]["run_file"]), data=False)
+    page = Page("Valve laws compared", simulated=not plan_of(first).rig.level.is_physical)
     page.text(result.verdict)
     page.text("Each law, and the fixed orifice, has the setting that a computed search found best for this excitation.")
     page.table([{**row, "run_file": Path(row.get("run_file", "")).name} for row in result.rows])
@@ -44,4 +68,5 @@ def comparison_page(result: Comparison) -> Page:
             trace(axis, result.time_s, 1000 * result.traces_m[name])
             axis.set(ylabel=f"{name} (mm)")
         axes[-1].set(xlabel="Time (s)")
+    add_methods(page, first)
     return page

@@ -1,7 +1,9 @@
 """A change made while a test runs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from drivers.custom import plugin
 from formats.settings import NotNegative, Section, checked
@@ -15,6 +17,8 @@ class ChangeSettings(Section):
     """In the unit of the test's own: metres, or newtons for a force."""
     frequency_hz: Frequency | None = None
     valve: LawSettings | None = None
+    note: Annotated[str, Field(max_length=500)] | None = None
+    """For the run file."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from drivers.station import StationTiming
 from hil.control.change import Change, law_context
 from hil.control.echo_gate import EchoGate
 from hil.control.estimator import LiquidObserver, Tracker, make_observer
-from hil.control.events import Changed, Resting, ValveFigures
+from hil.control.events import Changed, Note, Resting, ValveFigures
 from hil.control.excitation import SineInverse, SineProgram, Waveform, make_program, vertical_program
 from hil.control.external import ExternalProgram
 from hil.control.faults import ENDS_RECORDING, Fault, FaultKind, Report, Tripped
@@ -271,7 +271,10 @@ class Controller:
             self._valve.change(settings.valve, change.law, self.time_s)
             self._trim.change(settings.valve)
             self._valve.correction = self._trim.factor
-        self.owner.events.append(Changed(settings.model_dump(mode="json", exclude_none=True), change.code_hash))
+        if settings.note:
+            self.owner.events.append(Note(settings.note))
+        if changed := settings.model_dump(mode="json", exclude_none=True, exclude={"note"}):
+            self.owner.events.append(Changed(changed, change.code_hash))
 
     def valve_summary(self) -> ValveFigures:
         summary = self._valve.summary()

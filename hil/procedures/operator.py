@@ -84,7 +84,9 @@ class Operator:
             self.has_moved = self.has_moved or bool(link.last_commands())
 
     def change(self, **values: Any) -> None:
-        """Ask for another `amplitude`, `frequency_hz` or `valve` table. An unsafe one gives a `rejected` event."""
+        """Ask for another `amplitude`, `frequency_hz` or `valve` table, or add a `note`.
+
+        An unsafe one gives a `rejected` event."""
         self.changes.append(values)
 
     def fit_plate(self, rig: Rig, blocking_ratio: float) -> None:

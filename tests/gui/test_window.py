@@ -17,7 +17,10 @@ from gui import widgets
 from gui.dialogs import choose_file
 from gui.window import Window
 from hil import examples
+from hil.prediction.forecast import require_safe
+from hil.procedures.commissioning import connected, jog_plan
 from hil.setup.rig import load_rig
+from physics.errors import InputError
 from tests import films, reference
 from tests.calibration.trials import TIME, clean
 from tests.emulators import ni
@@ -359,3 +362,50 @@ def test_a_film_is_marked_tracked_and_fitted(user, qtbot, tmp_path):
     qtbot.waitUntil(lambda: view.fit is not None, timeout=60_000)
     assert view.fit.head_loss.value == approx(12.4, rel=0.04)
     assert list(window.bench.folder.glob("a-frames.png"))
+
+
+def test_a_gauge_is_picked_read_live_and_given_its_scale(user, monkeypatch):
+    volts = [1.0]
+    ni.NiEmulator(make_rig(), "usb").install(monkeypatch.setattr)
+    assert connected("channel")[:2] == ["Dev1/ai0", "Dev1/ai1"]
+    monkeypatch.setattr("drivers.ni.devices._Input.read", lambda _: 0.05 * volts[0])
+    user.window.setup.rig.open(write_toml(user.rig, rig_values(level=ni.GAUGE | {"scale_per_v": 0.05})))
+    page = user.window.commission
+    user.view(5)
+    user.click(page.watch_button)
+    for volts[0] in (1.0, 2.0, 4.0):
+        user.wait(lambda: page.numbers["level"].text() == f"+{50 * volts[0]:.2f} mm")
+        user.type(page.known_level, f"{-40 * volts[0]:g}")
+        user.click(page.point_button)
+    user.click(page.scale_button)
+    user.idle()
+    assert load_rig(user.rig).level.scale_per_v == approx(-0.04) and not user.window.bench.operator
+
+
+def test_a_jog_stays_within_the_limits():
+    assert np.max(jog_plan(make_rig(), 0.03, 0.5).waveforms["target"]) == approx(0.03)
+    with pytest.raises(InputError, match="table_stroke_m"):
+        require_safe(jog_plan(make_rig(), 0.11, 0.5))
+
+
+def test_a_campaign_is_built_in_a_form_and_a_run_is_measured_with_cursors(user):
+    window = user.window
+    user.view(1)
+    window.run.procedures.building.emit()
+    user.type(window.run.builder.form.fields["amplitudes_m"], "0.01, 0.02")
+    user.wait(lambda: window.run.builder.queue.count() == 4 and "4 tests, in about" in window.run.builder.total.text())
+    record(make_rig(rate_hz=100), make_test(frequency_hz=0.5, duration_s=30), window.bench.folder)
+    user.view(3)
+    review, details = window.review, window.review.details
+    review.refresh()
+    user.wait(lambda: review.table.rowCount() == 1)
+    review.table.selectRow(0)
+    user.click(details.uses_cursors)
+    details.cursors[0].setValue(10), details.cursors[1].setValue(12)
+    assert details.difference.text().startswith("Δt 2.000 s (0.5 Hz)")
+    user.qtbot.keyClick(details.second, Qt.Key.Key_Down)
+    user.wait(details.second_plot.listDataItems)
+    hz, density = details.second_plot.listDataItems()[0].getOriginalDataset()
+    assert hz[np.argmax(density)] == approx(0.5, abs=0.07)
+    user.type(review.filter, "aborted")
+    assert review.table.rowCount() == 0

@@ -47,3 +47,23 @@ def test_figures_for_a_paper(tmp_path):
         ".svg": b"<?xm",
         ".png": b"\x89PNG",
     }
+
+
+def test_a_report_has_its_methods_its_notes_and_its_figures_data(tmp_path):
+    operator = Operator()
+    operator.change(note="specimen <B>", amplitude=0.02)
+    page = run_page(record(make_rig(rate_hz=100), make_test(duration_s=20), tmp_path, operator=operator))
+    html = page.save(tmp_path / "a.html").read_text("utf-8")
+    for words in (
+        "SIMULATED RIG",
+        "horizontal length 1.15 m",
+        "note: specimen &lt;B&gt;",
+        "changed: amplitude = 0.02",
+        "svg+xml",
+    ):
+        assert words in html
+    assert (
+        page.save_figures(tmp_path / "a", ["csv"])[0]
+        .read_text("utf-8")
+        .startswith("series,x is,y is,x,y\ntarget,Time (s)")
+    )

@@ -23,7 +23,9 @@ RunFile = Annotated[Path, Argument(metavar="RUN", help="A run file.")]
 DataFile = Annotated[Path, Argument(metavar="FILE")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to. Nothing in it is overwritten.")]
 ReportOut = Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report to this folder.")]
-Figures = Annotated[str, Option(metavar="pdf,svg,png", help="With the report, also save its figures in these formats.")]
+Figures = Annotated[
+    str, Option(metavar="pdf,svg,png,csv", help="With the report, also save its figures, or their data.")
+]
 Fast = Annotated[bool, Option("--fast", help="Run a simulated rig on virtual time.")]
 Yes = Annotated[bool, Option("--yes", help="Confirm that real hardware may move.")]
 

@@ -45,12 +45,13 @@ def analyse(run: RunFile, from_s: From = None, to_s: To = None, out: ReportOut =
     from formats.run_file import read_run
     from hil.review.dynamics import analyse_run
 
-    found = analyse_run(read_run(run, from_s=from_s, to_s=to_s))
+    recording = read_run(run, from_s=from_s, to_s=to_s)
+    found = analyse_run(recording)
     if out is None:
         return found.summary()
     from reports.responses import analysis_page
 
-    return found.summary() | saved(analysis_page(found, run.name), out / f"{run.stem}-analysis.html", figures)
+    return found.summary() | saved(analysis_page(found, recording), out / f"{run.stem}-analysis.html", figures)
 
 
 def export(
