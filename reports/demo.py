@@ -28,6 +28,8 @@ _VALVES: dict[str, dict[str, Any]] = {
     "envelope": {"law": "envelope", "damping_ratio": _TARGET},
     "fixed orifice": {"law": "fixed", "blocking_ratio": 0.7},
 }
+_RATE_HZ = 250
+"""Enough for this tube, and four times as quick to simulate as the example's rate."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ def _add_damping(page: Page, rows: list[dict[str, Any]]) -> None:
 
 def run_demo(out: Path, operator: Operator, announce: Callable[[str], None]) -> Demo:
     rig = load_rig(examples.FOLDER / "rig.toml")
+    rig = rig.model_copy(update={"loop": rig.loop.changed(rate_hz=_RATE_HZ)})
     runs = list[Run]()
 
     def run(test: Test) -> Run:

@@ -27,7 +27,7 @@ GREY = "#8a8a8a"
 
 _SIMULATED = "SIMULATED RIG: no real tube"
 _PRINTED_MARK = f'@page{{@top-right{{content:"{_SIMULATED}";font:600 9pt sans-serif}}}}'
-_LARGEST_VECTOR_BYTES = 250_000
+_MOST_VECTOR_POINTS = 10_000
 
 _STYLE: Any = {
     "font.size": 9,
@@ -92,12 +92,12 @@ def _in_words(setting: Setting) -> str:
 def _embedded(figure: Figure) -> str:
     """As a vector picture, where that stays small."""
     image = io.BytesIO()
-    kind = "svg+xml"
-    figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    if image.tell() > _LARGEST_VECTOR_BYTES:
-        image = io.BytesIO()
-        kind = "png"
+    points = sum(np.size(line.get_xdata()) for axis in figure.axes for line in axis.get_lines())
+    kind = "png" if points > _MOST_VECTOR_POINTS else "svg+xml"
+    if kind == "png":
         figure.savefig(image, format="png", dpi=130)
+    else:
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
 
 

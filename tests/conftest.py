@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -15,6 +16,19 @@ _PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QAp
 QT_STARTS = subprocess.run(_PROBE, capture_output=True).returncode == 0
 pytest_plugins = ["pytestqt.plugin"] if QT_STARTS else []
 collect_ignore = [] if QT_STARTS else ["gui/test_window.py"]
+
+
+def pytest_sessionstart(session):
+    """The integrator is compiled once here, and not by every worker at the same time."""
+    gc.set_threshold(50_000)
+    if not hasattr(session.config, "workerinput"):
+        from physics.integrator import Integrator
+        from physics.response import Loading, time_history
+        from physics.structure import oscillator
+        from physics.system import assemble
+
+        Integrator(system := assemble(oscillator(1.0, 1.0, 0.0)), 0.1).prepare()
+        time_history(system, Loading.of(0.1, [0.0, 1.0]))
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -2,11 +2,13 @@
 
 from fractions import Fraction
 
-import av
 import numpy as np
+import pytest
 
 from tests import reference
 from tests.calibration import trials
+
+av = pytest.importorskip("av")
 
 SCALE = 0.001
 LEG, OTHER_LEG, MARKER = "62,20,56,260", "242,20,56,260", "100,296,160,20"

@@ -1,7 +1,6 @@
 import datetime
 
 import numpy as np
-import openpyxl
 import pytest
 from nptdms import ChannelObject, TdmsWriter
 from pytest import approx
@@ -14,6 +13,8 @@ from formats.reader import read_table
 from formats.table import ReadOptions
 from formats.time_base import time_base
 from physics.errors import InputError
+
+openpyxl = pytest.importorskip("openpyxl")
 
 TIME = np.arange(60) * 0.02
 LEVEL_MM = np.round(1200 * np.cos(3 * TIME), 2)

@@ -21,7 +21,7 @@ from hil.prediction.forecast import require_safe
 from hil.procedures.commissioning import connected, jog_plan
 from hil.setup.rig import load_rig
 from physics.errors import InputError
-from tests import films, reference
+from tests import reference
 from tests.calibration.trials import TIME, clean
 from tests.emulators import ni
 from tests.lab import (
@@ -346,6 +346,8 @@ def test_opening_a_test_runs_none_of_its_code_and_a_comma_is_a_decimal_mark(user
 
 
 def test_a_film_is_marked_tracked_and_fitted(user, qtbot, tmp_path):
+    from tests import films  # It skips where PyAV is absent.
+
     window = user.window
     view = window.calibrate
     window.tabs.setCurrentWidget(view)

@@ -6,7 +6,6 @@ import sys
 import threading
 
 import numpy as np
-import psutil
 import pytest
 
 from formats.run_file import runs_in
@@ -16,6 +15,8 @@ from hil.setup.definition import load_test
 from hil.setup.rig import load_rig
 from tests.emulators import own_rig
 from tests.lab import eventually, finish, rig_values, start, write_toml
+
+psutil = pytest.importorskip("psutil")
 
 RATE = 100
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -7,7 +7,6 @@ import sys
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 from formats.run_file import read_run
@@ -21,6 +20,8 @@ from tests.lab import (
     wait_for_samples,
     write_toml,
 )
+
+psutil = pytest.importorskip("psutil")
 
 RATE = 100
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

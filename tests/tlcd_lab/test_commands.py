@@ -77,7 +77,8 @@ def test_the_fixed_keys_of_record_and_simulate(command, tmp_path):
     result = command("simulate model.toml --record step.txt --unit g --dt 0.01 --peak-g 0.2")
     assert result["bare"]["peak_displacement_m"] == approx([1.962 / 9.8696 * 1.939], rel=0.002)
     assert (
-        set(result["damped"]) == {"peak_displacement_m", "peak_acceleration_m_s2", "peak_level_m"}
+        set(result["damped"])
+        == {"peak_displacement_m", "peak_acceleration_m_s2", "rms_acceleration_m_s2", "peak_level_m"}
         and result["warnings"]
     )
 
