@@ -62,7 +62,7 @@ class CalibrateView(QWidget):
         opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
         self.notes = text(role="error")
         self.results = Records()
-        self.results.setFixedHeight(186)
+        self.results.setMaximumHeight(186)
         self.apply_button = button("Apply to the rig", self._apply, "primary")
         self.undo_button = button("Undo", self._undo)
         self._undone: list[str | None] = []
@@ -70,7 +70,7 @@ class CalibrateView(QWidget):
         self.report_button = button("Report", self._report)
 
         view = pg.GraphicsLayoutWidget()
-        self._damping = add_plot(view, "Total damping ratio", "Amplitude")
+        self._damping = add_plot(view, "Damping", "Amplitude")
         self._top = add_plot(view, "Level")
         bottom = add_plot(view, "Residual", "Time (s)", self._top)
         view.ci.layout.setRowStretchFactor(0, 2)

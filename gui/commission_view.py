@@ -117,6 +117,7 @@ class CommissionView(QWidget):
                 number.setStyleSheet("font-size: 34pt; font-weight: 600")
                 self._number_rows.addRow(text(label(role), "figure", wrap=False), number)
             self._is_watching = True
+            bench.tell("Reading the devices. Nothing moves.")
 
             def show(readings: dict[str, float]) -> None:
                 bench.jobs.post(partial(self._show, readings))

@@ -60,7 +60,7 @@ class DesignView(QWidget):
         ]
         self.results = Records()
         self.notes = text(role="error")
-        self.results.setFixedHeight(190)
+        self.results.setMaximumHeight(190)
         view = pg.GraphicsLayoutWidget()
         plots = (
             add_plot(view, "Steady (m)", "Frequency (Hz)"),

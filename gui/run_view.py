@@ -14,7 +14,7 @@ from gui.campaign_builder import CampaignBuilder
 from gui.live import LivePlots, Recent
 from gui.procedures import Procedures
 from gui.tube import Tube
-from gui.widgets import add_plot, column, panel, row, split, text
+from gui.widgets import add_plot, column, panel, row, scrolled, split, text
 from hil.control.events import Changed, Event, Note, Rejected, Step, Stopped
 from hil.procedures.operator import Update
 from hil.review.analysis import measured_damping
@@ -68,7 +68,9 @@ class RunView(QWidget):
             self.builder, self.plots, row(self.pause, self.follow, self.cursor_text, None, self.fast, self.procedures)
         )
         self.setLayout(
-            column(split("run", [traces, panel(self.tube, health, view, self.queue, self.adjust)], [990, 340]))
+            column(
+                split("run", [traces, scrolled(panel(self.tube, health, self.adjust, view, self.queue))], [970, 360])
+            )
         )
         bench.updated.connect(self._take)
         bench.changed.connect(self._follow_setup)

@@ -61,7 +61,7 @@ class SetupView(QWidget):
         self.zero_button = button(
             "Zero", lambda: self._read(zero=True), tip="Every test also zeroes the sensors, at rest."
         )
-        preview = panel(self.frequency, self.level, self.verdict, view, title="Prediction, with the limits dashed")
+        preview = panel(self.frequency, self.level, self.verdict, view, title="Prediction")
         devices = panel(row(self.devices, column(self.read_button, self.zero_button, None)), title="Devices")
         devices.setMaximumHeight(160)
         self.setLayout(column(split("setup", [self.rig, self.test, panel(preview, devices)], [390, 390, 560])))
