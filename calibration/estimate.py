@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-Z_95 = 1.959964
-
 
 @dataclass(frozen=True)
 class Estimate:

@@ -32,7 +32,23 @@ class DelayLine:
         return past[1] + self._fraction * (past[0] - past[1])
 
 
-class Axis:
+class _BetweenEndStops:
+    def __init__(self, dt_s: float, end_stop_m: float) -> None:
+        self._dt = dt_s
+        self._end_stop = end_stop_m
+        self.command = self.position = self.velocity = self.acceleration = 0.0
+
+    def _arrive(self, position: float, velocity: float) -> float:
+        if abs(position) > self._end_stop:
+            position = math.copysign(self._end_stop, position)
+            velocity = 0.0
+        self.acceleration = (velocity - self.velocity) / self._dt
+        self.position = position
+        self.velocity = velocity
+        return self.acceleration
+
+
+class Axis(_BetweenEndStops):
     """A delay, then a second-order servo, between two end stops."""
 
     def __init__(self, truth: Truth, dt_s: float, end_stop_m: float) -> None:
@@ -44,11 +60,9 @@ class Axis:
         )
         self._delay = DelayLine(truth.table_delay_s, dt_s)
         self._gain = truth.table_gain
-        self._dt = dt_s
-        self._end_stop = end_stop_m
+        super().__init__(dt_s, end_stop_m)
         self._trail_s = 2 * _SERVO_DAMPING_RATIO / omega
         self._goal = 0.0
-        self.command = self.position = self.velocity = self.acceleration = 0.0
 
     def step(self) -> float:
         """Advance, and return the mean acceleration over the step."""
@@ -61,16 +75,10 @@ class Axis:
         slip = self.velocity - slope
         position = self._goal - self._trail_s * slope + a * error + b * slip
         velocity = slope + c * error + d * slip
-        if abs(position) > self._end_stop:
-            position = math.copysign(self._end_stop, position)
-            velocity = 0.0
-        self.acceleration = (velocity - self.velocity) / self._dt
-        self.position = position
-        self.velocity = velocity
-        return self.acceleration
+        return self._arrive(position, velocity)
 
 
-class TransferAxis:
+class TransferAxis(_BetweenEndStops):
     """Any linear table, between two end stops. Its command runs straight from one tick to the next."""
 
     def __init__(self, transfer: Transfer, dt_s: float, end_stop_m: float) -> None:
@@ -92,22 +100,14 @@ class TransferAxis:
         transition = expm(whole * dt_s)
         self._advance = np.vstack([transition, position @ transition, position @ whole @ transition])
         self._state = np.zeros(order + 2)
-        self._dt = dt_s
-        self._end_stop = end_stop_m
-        self.command = self.position = self.velocity = self.acceleration = 0.0
+        super().__init__(dt_s, end_stop_m)
 
     def step(self) -> float:
         self._state[-1] = (self.command - self._state[-2]) / self._dt
         advanced = self._advance @ self._state
         self._state = advanced[:-2]
         position, velocity = advanced[-2:].tolist()
-        if abs(position) > self._end_stop:
-            position = math.copysign(self._end_stop, position)
-            velocity = 0.0
-        self.acceleration = (velocity - self.velocity) / self._dt
-        self.position = position
-        self.velocity = velocity
-        return self.acceleration
+        return self._arrive(position, velocity)
 
 
 class LevelSensor:

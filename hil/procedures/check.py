@@ -65,7 +65,7 @@ class Heard:
 def _gap_warnings(rig: Rig, devices: Iterable[DeviceReading]) -> list[str]:
     warnings = []
     for each in devices:
-        stale_s = getattr(rig.devices()[each.device], "stale_s", math.inf)
+        stale_s = getattr(rig.devices().get(each.device), "stale_s", math.inf)
         gap_s = each.longest_gap_s or 0.0
         if gap_s > stale_s / 2 or gap_s > max(rig.model().period_s / 20, 5 / max(each.rate_hz, 1e-9)):
             warnings.append(

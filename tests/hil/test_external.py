@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from calibration.automatic import calibrate_rig
+from hil.procedures.check import listen
 from hil.procedures.operator import Operator, notices
 from hil.review.analysis import response_points
 from hil.review.replay import replay
@@ -109,7 +110,7 @@ def test_a_table_that_we_drive_by_an_accelerometer(tmp_path):
     rig = make_rig(rate_hz=100, table={"measures": "acceleration"})
     run = law_on(rig, tmp_path, 0.02, trim=False, natural=reference.OMEGA)[1]
     assert np.abs(run["table_position"][3000:] - run["table_command"][2996:-4]).max() < 0.012
-    assert "estimates" in notices(rig, [])[0]
+    assert "estimates" in notices(rig, [])[0] and listen(rig, 0.05).devices[1].unit == "m/s^2"
     hybrid = {"structure": {"mass_kg": [1500.0], "stiffness_n_m": [13000.0]}}
     for test, cause in ((make_test(hybrid=hybrid), "position sensor"), (make_test(kind="record"), "goes down to 0.1")):
         with pytest.raises(InputError, match=cause):
