@@ -17,11 +17,11 @@ from reports.page import COLOURS, GREY, Page, legend_above, trace
 _MOST_FITTED = 16
 
 
-def _add_campaign_fit(page: Page, rows: list[dict[str, Any]]) -> None:
+def _add_campaign_fit(page: Page, rows: list[dict[str, Any]], folder: Path) -> None:
     """At each opening, of the runs in which the liquid swung most and least."""
     by_swing = sorted(rows, key=lambda row: (row["blocking_ratio"], row["peak_level_m"]))
     groups = [list(group) for _, group in itertools.groupby(by_swing, lambda row: row["blocking_ratio"])]
-    files = list(dict.fromkeys(group[end]["run_file"] for end in (-1, 0) for group in groups))[:_MOST_FITTED]
+    files = list(dict.fromkeys(folder / group[end]["run_file"] for end in (-1, 0) for group in groups))[:_MOST_FITTED]
     page.heading("Damping and head loss")
     try:
         add_fit(page, calibrate_forced(*files), histories=False)
@@ -30,13 +30,13 @@ def _add_campaign_fit(page: Page, rows: list[dict[str, Any]]) -> None:
 
 
 def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
-    first = read_run(Path(rows[0]["run_file"]), data=False)
+    first = read_run(out / rows[0]["run_file"], data=False)
     page = Page("Campaign", simulated=not plan_of(first).rig.level.is_physical)
     key, what = ("amplitude_m", "Steady") if all("amplitude_m" in row for row in rows) else ("peak_level_m", "Peak")
     openings, amplitudes = (sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m"))
-    with page.figure("campaign", f"{what} level. Colour gives the opening, and the marker the table's amplitude.") as (
-        axis,
-    ):
+    with page.figure(
+        "campaign", f"{what} level. Colour gives the blocking ratio, and the marker the table's amplitude."
+    ) as (axis,):
         for (i, opening), (j, amplitude) in itertools.product(enumerate(openings), enumerate(amplitudes)):
             chosen = (
                 row for row in rows if (row["blocking_ratio"], row["command_amplitude_m"]) == (opening, amplitude)
@@ -48,7 +48,7 @@ def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
         if len(openings) * len(amplitudes) <= 24:
             legend_above(axis)
     page.table(rows)
-    _add_campaign_fit(page, rows)
+    _add_campaign_fit(page, rows, out)
     add_methods(page, first)
     return {"summary_file": write_records(out / "summary.csv", rows), "report": page.save(out / "campaign.html")}
 

@@ -21,6 +21,8 @@ from hil.setup.plan import Plan, plan_of
 from physics.errors import InputError
 
 _BLOCK = 10_000
+_ROUND_OFF = 1e-12
+"""Processors differ in the last digit of a power or a sine, so a run replayed on another computer may too."""
 
 
 @dataclass(frozen=True)
@@ -87,13 +89,13 @@ def _rows(run: Run, plan: Plan) -> Iterator[Row]:
 
 
 def replay(run: Run) -> Replay:
-    """The commands must come out the same, bit for bit, on the kind of computer that recorded them."""
+    """On the computer that recorded them, the commands come out the same bit for bit."""
     if not events_in(run, Started) or not run.samples:
         raise InputError(f"{run.path}: ended before its test began, so there is nothing to replay")
     plan = plan_of(run)
     names = [name for name in Row._fields if name.endswith("_command") and name in run.channels]
     again = np.fromiter(map(attrgetter(*names), _rows(run, plan)), np.dtype((float, len(names))), run.samples)
     differences = np.nan_to_num(np.abs(again - np.column_stack([run[name] for name in names])), nan=1e300)
-    differing = np.flatnonzero(differences.any(axis=1))
+    differing = np.flatnonzero((differences > _ROUND_OFF * np.fmax(np.abs(again), 1.0)).any(axis=1))
     first = float(run["time"][differing[0]]) if len(differing) else None
     return Replay(run.samples, first is None, dict(zip(names, differences.max(axis=0).tolist(), strict=True)), first)

@@ -50,7 +50,7 @@ class User:
         return window
 
     def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=90_000)
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
     def idle(self):
         self.qtbot.wait(30)
@@ -142,7 +142,7 @@ def test_running_changing_freezing_and_stopping_with_escape(user):
     assert run.reason == "stopped by the operator" and "brought to rest" in user.window.banner.text()
     assert run.events_of("change")[0]["to"] == {
         "amplitude": 0.02,
-        "valve": {"law": "envelope", "damping_ratio": 0.1, "trim": False},
+        "valve": {"law": "envelope", "damping_ratio": 0.1, "trim": True},
     }
     assert_no_gap(run)
     assert_within_limits_and_at_rest(run["table_command"], 100)
@@ -247,7 +247,7 @@ def test_a_record_is_corrected_and_a_hybrid_test_is_judged(user):
     user.view(1)
     user.click(window.run.fast)
     window.setup.test.open(examples.FOLDER / "earthquake.toml")
-    window.run.procedures.menu().actions()[1].trigger()
+    window.run.procedures.menu().actions()[2].trigger()
     user.idle()
     first, _, last = map(float, re.findall(r"([\d.]+)%", window.banner.text()))
     assert first > 5 and last < 1
@@ -371,7 +371,9 @@ def test_a_gauge_is_picked_read_live_and_given_its_scale(user, monkeypatch):
     ni.NiEmulator(make_rig(), "usb").install(monkeypatch.setattr)
     assert connected("channel")[:2] == ["Dev1/ai0", "Dev1/ai1"]
     monkeypatch.setattr("drivers.ni.devices._Input.read", lambda _: 0.05 * volts[0])
-    user.window.setup.rig.open(write_toml(user.rig, rig_values(level=ni.GAUGE | {"scale_per_v": 0.05})))
+    user.window.setup.rig.open(
+        write_toml(user.rig, rig_values(level={"driver": "ni", "channel": "Dev1/ai1", "scale_per_v": 0.05}))
+    )
     page = user.window.commission
     user.view(5)
     user.click(page.watch_button)

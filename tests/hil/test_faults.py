@@ -83,7 +83,7 @@ def test_a_bad_reading(tmp_path, sent, role, spoil, reason):
     sent["spoil"][role] = spoil
     run = record(make_rig(), TEST, tmp_path, "aborted")
     assert_made_safe(run, sent, reason)
-    assert replay(run).identical
+    assert not any(replay(run).largest_difference.values())
 
 
 def test_a_quiet_sensor_that_freezes_is_caught_but_a_still_one_is_not(tmp_path, sent):

@@ -50,7 +50,7 @@ def test_without_compensation_the_lag_shows(tmp_path):
     run = record(make_rig(rate_hz=500), test, tmp_path)
     assert evaluate(run).criteria["j1_lag_s"] == approx(0.025 + 1.4 / (math.tau * 40) + 0.002, abs=0.001)
     assert min(errors(run, ONE_STOREY)) > 0.03
-    assert replay(run).identical
+    assert not any(replay(run).largest_difference.values())
 
 
 def test_sadeks_ten_storeys_on_a_real_record(tmp_path, data):
