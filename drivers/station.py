@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from drivers.hardware import Hardware
 from drivers.inertial import InertialTable
@@ -35,13 +35,6 @@ class StationTiming:
     free_running: bool
     lead_ticks: int = 0
     valve_delay_s: float = 0.0
-
-
-class _Reader(NamedTuple):
-    role: str
-    place: int
-    read: Callable[[], float]
-    zero: float
 
 
 class Station:
@@ -128,7 +121,7 @@ class Station:
         places = [*ROLES, *extra]
         self._at_rest: list[Any] = [*Readings()[: len(ROLES)], *[0.0] * len(extra)]
         self._readers = [
-            _Reader(role, places.index(role), self.devices[role].read, zeros.get(role, 0.0)) for role in self.roles
+            (role, places.index(role), self.devices[role].read, zeros.get(role, 0.0)) for role in self.roles
         ]
 
     def begin_ticks(self) -> None:

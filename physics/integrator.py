@@ -180,7 +180,7 @@ class Integrator:
         self._longest = math.tau / (STEPS_PER_PERIOD * fastest)
         self._work = np.zeros(8 * size)
         self.state: Any = self._work[: 3 * size].data.cast("B").cast("d")
-        self.loss = self._liquids[:, _LOSS]
+        self.loss: Any = self._liquids.reshape(-1).data[_LOSS::5]
 
     def step(
         self, ground: float, next_ground: float, force: float = 0.0, next_force: float = 0.0, vertical: float = 0.0

@@ -14,13 +14,14 @@ class Lookup:
     def __init__(self, x: Array, y: Array) -> None:
         self._x: list[float] = x.tolist()
         self._y: list[float] = y.tolist()
-        self._slope: list[float] = [*(np.diff(y) / np.diff(x)).tolist(), 0.0]
+        self._slope: list[float] = (np.diff(y) / np.diff(x)).tolist()
+        self._last = len(x) - 1
 
-    def __call__(self, x: float) -> float:
+    def at(self, x: float) -> float:
         index = bisect_right(self._x, x) - 1
         if index < 0:
             return self._y[0]
-        if index == len(self._x) - 1:
+        if index == self._last:
             return self._y[index] if x == x else x
         return self._y[index] + self._slope[index] * (x - self._x[index])
 

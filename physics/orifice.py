@@ -35,8 +35,8 @@ class OrificeMap:
         # A flat stretch would have no inverse, so each point is at least one float above the last.
         losses = np.maximum.accumulate(formula(self._ratios))
         self._losses = losses * (1 + 1e-15 * np.arange(len(losses)))
-        self.head_loss = Lookup(self._ratios, self._losses)
-        self.blocking_ratio = Lookup(self._losses, self._ratios)
+        self.head_loss = Lookup(self._ratios, self._losses).at
+        self.blocking_ratio = Lookup(self._losses, self._ratios).at
 
     def head_losses(self, blocking_ratios: Array) -> Array:
         return np.interp(blocking_ratios, self._ratios, self._losses)

@@ -43,3 +43,10 @@ def fit_sine(time_s: Array, values: Array, frequency_rad_s: float) -> tuple[floa
     basis = np.c_[np.ones(len(angle)), np.sin(angle), np.cos(angle)]
     offset, sine, cosine = np.linalg.lstsq(basis, values)[0]
     return float(offset), complex(sine, cosine)
+
+
+def smoothed(values: Array, width: float) -> Array:
+    """By a Gaussian whose standard deviation is `width` samples."""
+    from scipy.ndimage import gaussian_filter1d
+
+    return gaussian_filter1d(values, width, mode="nearest")

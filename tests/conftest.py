@@ -31,6 +31,14 @@ def pytest_sessionstart(session):
         time_history(system, Loading.of(0.1, [0.0, 1.0]))
 
 
+def pytest_collection_finish():
+    gc.freeze()  # The modules are no garbage, and searching them takes much of a collection's time.
+
+
+def pytest_unconfigure():
+    gc.freeze()
+
+
 def pytest_terminal_summary(terminalreporter):
     if not QT_STARTS:
         terminalreporter.write_line("The window's tests were skipped: Qt's system libraries are missing.")

@@ -26,7 +26,7 @@ class _Input(Device):
         self._values = daq.inputs.values
         self._scale = analog.scale_per_v or _NI_GRAVITY_M_S2
         self._offset = analog.offset_v
-        self._curve = smooth_lookup(analog.curve, _CURVE_MARGIN) if analog.curve else None
+        self._curve = smooth_lookup(analog.curve, _CURVE_MARGIN).at if analog.curve else None
         self._unit = "g" if analog.iepe_mv_g else "V"
         most = 0.999 * daq.inputs.channels[self._index].most
         low, high = analog.valid_v or (-most, most)

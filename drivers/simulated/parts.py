@@ -26,10 +26,11 @@ class DelayLine:
         steps, self._fraction = divmod(delay_s / dt_s, 1)
         self._past = deque([value] * (int(steps) + 2), maxlen=int(steps) + 2)
 
-    def __call__(self, value: float) -> float:
+    def step(self, value: float) -> float:
         past = self._past
         past.append(value)
-        return past[1] + self._fraction * (past[0] - past[1])
+        newer = past[1]
+        return newer + self._fraction * (past[0] - newer) if self._fraction else newer
 
 
 class _BetweenEndStops:
@@ -39,7 +40,7 @@ class _BetweenEndStops:
         self.command = self.position = self.velocity = self.acceleration = 0.0
 
     def _arrive(self, position: float, velocity: float) -> float:
-        if abs(position) > self._end_stop:
+        if not -self._end_stop <= position <= self._end_stop:
             position = math.copysign(self._end_stop, position)
             velocity = 0.0
         self.acceleration = (velocity - self.velocity) / self._dt
@@ -52,12 +53,12 @@ class Axis(_BetweenEndStops):
     """A delay, then a second-order servo, between two end stops."""
 
     def __init__(self, truth: Truth, dt_s: float, end_stop_m: float) -> None:
-        from scipy.linalg import expm
-
         omega = math.tau * truth.table_bandwidth_hz
-        self._transition = (
-            expm(np.array([[0, 1], [-(omega**2), -2 * _SERVO_DAMPING_RATIO * omega]]) * dt_s).ravel().tolist()
-        )
+        decay = _SERVO_DAMPING_RATIO * omega
+        ringing = math.sqrt(omega**2 - decay**2)
+        cosine = math.exp(-decay * dt_s) * math.cos(ringing * dt_s)
+        sine = math.exp(-decay * dt_s) * math.sin(ringing * dt_s) / ringing
+        self._transition = (cosine + decay * sine, sine, -(omega**2) * sine, cosine - decay * sine)
         self._delay = DelayLine(truth.table_delay_s, dt_s)
         self._gain = truth.table_gain
         super().__init__(dt_s, end_stop_m)
@@ -69,13 +70,12 @@ class Axis(_BetweenEndStops):
         a, b, c, d = self._transition
         # The goal runs straight from one command to the next. The servo trails such a ramp by a fixed time.
         before = self._goal
-        self._goal = self._gain * self._delay(self.command)
-        slope = (self._goal - before) / self._dt
-        error = self.position - before + self._trail_s * slope
+        self._goal = goal = self._gain * self._delay.step(self.command)
+        slope = (goal - before) / self._dt
+        trail = self._trail_s * slope
+        error = self.position - before + trail
         slip = self.velocity - slope
-        position = self._goal - self._trail_s * slope + a * error + b * slip
-        velocity = slope + c * error + d * slip
-        return self._arrive(position, velocity)
+        return self._arrive(goal - trail + a * error + b * slip, slope + c * error + d * slip)
 
 
 class TransferAxis(_BetweenEndStops):
@@ -123,7 +123,7 @@ class LevelSensor:
         self._error = truth.level_noise_m * next(self._noise)
         self._offset = truth.level_offset_m
         self._drift = truth.level_drift_m_s * interval
-        self._resolution = truth.level_resolution_m or 1e-15
+        self._resolution = truth.level_resolution_m
         self._due = 1.0
         self._echoes = noise(truth.seed, 6)
         lost = truth.level_lost_echoes
@@ -133,12 +133,13 @@ class LevelSensor:
         self.step(truth.initial_level_m)
 
     def step(self, level: float) -> None:
-        level = self._delay(level)
-        if self._due >= 1 - 1e-9:
-            self._due -= 1
+        level = self._delay.step(level)
+        if self._due >= 1.0 - 1e-9:
+            self._due -= 1.0
             self._error = self._memory * self._error + self._fresh * next(self._noise)
             self._offset += self._drift
-            self.reading = (level + self._offset + self._error) // self._resolution * self._resolution
+            reading = level + self._offset + self._error
+            self.reading = reading - reading % self._resolution if self._resolution else reading
             if self._lost_below is not None and next(self._echoes) < self._lost_below:
                 self.reading = self._lost_reading
         self._due += self._per_step

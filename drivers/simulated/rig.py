@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -90,7 +91,8 @@ class SimulatedRig(Hub):
 
     def _move_plate(self, motor: float) -> None:
         trail = self._half_play if motor < self._opening else -self._half_play
-        self._opening = min(max(motor + trail, 0.0), MOST_SHUT)
+        plate = motor + trail
+        self._opening = 0.0 if plate < 0.0 else MOST_SHUT if plate > MOST_SHUT else plate
         self._liquid.loss[0] = self._loss = self._loss_factor * self._head_loss(self._opening)
         if self._water:
             self._water.set_opening(self._opening)
@@ -102,9 +104,6 @@ class SimulatedRig(Hub):
             self._owed_s -= self._dt
             self.commit()
 
-    def _set_valve(self, blocking_ratio: float) -> None:
-        self._valve_command = blocking_ratio
-
     def _support_acceleration(self) -> float:
         return self._table.acceleration + (self._liquid.state[2 * self._size] if self._level_at else 0.0)
 
@@ -114,17 +113,17 @@ class SimulatedRig(Hub):
         return -(self._damper.mass_kg + tube) * self._support_acceleration() - sloshing
 
     def device(self, role: str) -> Device:
-        """The device for a table of the rig file."""
+        """The device for a table of the rig file. `partial` is quicker than a lambda, in every tick."""
         truth = self._truth
 
         def noisy(signal: Callable[[], float], size: float, stream: int) -> Callable[[], float]:
             errors = noise(truth.seed, stream)
-            return lambda: signal() + size * next(errors)
+            return (lambda: signal() + size * next(errors)) if size else signal
 
         if role == "level":
-            return _Signal(lambda: self._sensor.reading)
+            return _Signal(partial(getattr, self._sensor, "reading"))
         if role == "valve":
-            return _Signal(lambda: self._valve.position, self._set_valve)
+            return _Signal(partial(getattr, self._valve, "position"), partial(setattr, self, "_valve_command"))
         if role == "force":
             return _Signal(noisy(self._force, truth.force_noise_n, 1))
         if role == "acceleration":
@@ -134,7 +133,7 @@ class SimulatedRig(Hub):
         if role == "frame":
             return _Signal(noisy(lambda: self._liquid.state[0], truth.table_noise_m, 3))
         axis = self._vertical if role == "vertical" and self._vertical else self._table
-        position = noisy(lambda: axis.position, truth.table_noise_m, 4 if axis is self._table else 5)
+        position = noisy(partial(getattr, axis, "position"), truth.table_noise_m, 4 if axis is self._table else 5)
         if role == "table" and self._hardware.is_inertial:
             position = noisy(lambda: axis.acceleration, truth.acceleration_noise_m_s2, 2)
-        return _Signal(position, lambda command: setattr(axis, "command", command))
+        return _Signal(position, partial(setattr, axis, "command"))

@@ -20,7 +20,6 @@ from hil.control.laws import make_law
 from hil.control.leveller import Leveller
 from hil.control.owner import Owner
 from hil.control.safety import AxisWatch, ReadingWatch, ValveWatch
-from hil.control.shaker import State
 from hil.control.support import Support
 from hil.control.trim import Trim
 from hil.control.valve import ValveControl
@@ -120,11 +119,11 @@ class Controller:
         owner = self.owner
         table = self._table
         target = 0.0
-        rejected = False
+        rejected = 0.0
         try:
             sound = self._reading_watch.check(readings, lost_s)
             if not self._gate.passes(sound.level, self._liquid, lost_s) and not self._as_version_1:
-                rejected = True
+                rejected = 1.0
                 sound = sound._replace(level=self._liquid.expected_reading())
             if lost_s and self._free_running:
                 self._make_up(lost_s, sound)
@@ -139,7 +138,7 @@ class Controller:
         except Exception as error:
             reason = f"an exception in the controller: {type(error).__name__}: {error}"
             owner.stop(Fault(FaultKind.CONTROLLER_FAILED, reason))
-        if table.state is not State.DRIVING:
+        if not table.is_driving:
             self._rest()
             target = table.limiter.position
         command = table.limiter.position
@@ -158,7 +157,7 @@ class Controller:
             opening,
             0.0 if faulted else self._valve.saturation,
             self._liquid.velocity,
-            float(rejected),
+            rejected,
             self._trim.value,
             readings,
             lift,
@@ -173,7 +172,7 @@ class Controller:
         support_velocity = support.update(readings)
         self._table_watch.check(readings.table, support.table_velocity, lost_s)
         if self._vertical:
-            self._vertical_watch.check(readings.vertical, self._vertical_tracker(readings.vertical), lost_s)
+            self._vertical_watch.check(readings.vertical, self._vertical_tracker.update(readings.vertical), lost_s)
         self._valve_watch.check(readings.valve, self.owner.valve)
         self._loss = loss = self._loss_factor * self._head_loss(readings.valve)
         self._gauge_watch.check(readings.level, support_velocity, loss)
@@ -199,14 +198,14 @@ class Controller:
             support_velocity = self._support.update(between)
             self._liquid.update(between.level, support_velocity, self._loss)
             if self._vertical:
-                self._vertical_tracker(between.vertical)
-            if self._table.state is State.DRIVING:
+                self._vertical_tracker.update(between.vertical)
+            if self._table.is_driving:
                 self._table.skip(self._motion(self.time_s, between, on_time=False)[1])
                 if self._vertical:
                     self._vertical.skip(self._vertical_program.step(self.time_s, 0.0, 0.0))
             self._ticks_made_up += 1
 
-    def _motion(self, time: float, readings: Readings, *, on_time: bool) -> tuple[float, float]:
+    def _motion(self, time: float, readings: Readings, on_time: bool) -> tuple[float, float]:
         """Where the table should be, and the command that puts it there."""
         if self._building:
             return self._building.tick(self.program, time, readings, self._support, self._liquid, on_time=on_time)
@@ -224,7 +223,7 @@ class Controller:
         building = self._building
         liquid = self._liquid
         on_time = table.catch_up.ticks_behind < 0.5
-        target, drive = self._motion(time, readings, on_time=on_time)
+        target, drive = self._motion(time, readings, on_time)
         structure = building.state if building else self._support.frame_state
         try:
             self.owner.set_valve(self._valve.update(time, liquid.level, liquid.velocity, structure, self._loss))
@@ -237,12 +236,12 @@ class Controller:
                 self._vertical_program.finish(time)
             lift = self._vertical_program.step(time, 0.0, 0.0)
             done = done and self._vertical_program.done
-            if self._vertical.state is State.DRIVING:
+            if self._vertical.is_driving:
                 self._vertical.follow(lift)
         if done and not self._ended:
             self._ended = True
             self.owner.events.append(Resting())
-        if table.state is State.DRIVING:
+        if table.is_driving:
             if done and on_time and (building is None or building.has_let_go):
                 self.owner.finish()
             else:

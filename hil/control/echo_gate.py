@@ -22,6 +22,7 @@ class EchoGate:
     def __init__(self, rig: Rig, dt_s: float, report: Report) -> None:
         damper = rig.model()
         self._dt = dt_s
+        self._shortest_hold_s = 2.5 * dt_s
         self._report = report
         self._limit = rig.limits.level_m
         self._omega = damper.natural_frequency_rad_s
@@ -48,7 +49,10 @@ class EchoGate:
         elif not jump:
             return True
         elif not lost_s:
-            self._learn(jump, age_s)
+            faded = self._recent_jump / (1.0 + self._fading_per_s * age_s)
+            self._recent_jump = jump if jump > faded else faded
+            if self._shortest_hold_s < age_s < _LONGEST_HOLD_S:
+                self._learn_hold(jump, age_s)
         self._believed = level
         self._age_s = 0.0
         return True
@@ -57,11 +61,7 @@ class EchoGate:
         speed = math.hypot(liquid.velocity, self._omega * liquid.level)
         return self._least_jump + 2 * self._recent_jump + 1.5 * speed * age_s
 
-    def _learn(self, jump: float, age_s: float) -> None:
-        faded = self._recent_jump / (1 + self._fading_per_s * age_s)
-        self._recent_jump = jump if jump > faded else faded
-        if not 2.5 * self._dt < age_s < _LONGEST_HOLD_S:
-            return
+    def _learn_hold(self, jump: float, age_s: float) -> None:
         self._finest_step = min(self._finest_step, jump)
         # A quick gauge with coarse steps also holds still, but it then moves by a single step.
         if jump > 1.5 * self._finest_step:

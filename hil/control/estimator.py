@@ -32,7 +32,7 @@ class Tracker:
         self._position: float | None = None
         self.velocity = self._acceleration = 0.0
 
-    def __call__(self, measured: float) -> float:
+    def update(self, measured: float) -> float:
         dt = self._dt
         (first, second, third) = self._gains
         last = measured if self._position is None else self._position
@@ -55,7 +55,7 @@ class TrackedAlike:
         self._gains = _gains(_TRACKER_BANDWIDTH_RAD_S, dt_s)
         self._ahead = self._faster = self._force = 0.0
 
-    def __call__(self, measured: float) -> float:
+    def update(self, measured: float) -> float:
         dt = self._dt
         (first, second, third) = self._gains
         ahead = self._ahead + dt * (self._faster + 0.5 * dt * (self._force - measured))
@@ -91,15 +91,17 @@ class LiquidObserver:
         dt = self._dt
         (first, second, third) = self._gains
         before = self.velocity
-        spring = self._unexplained - self._stiffness * (self.level + 0.5 * dt * before)
-        pushed = self._flow + dt * spring - self._coupling * support_velocity
-        velocity = pushed / (1 + dt * (self._viscous + quadratic_damping * abs(before)))
-        level = self.level + 0.5 * dt * (before + velocity)
+        half_dt = 0.5 * dt
+        carried = self._coupling * support_velocity
+        spring = self._unexplained - self._stiffness * (self.level + half_dt * before)
+        pushed = self._flow + dt * spring - carried
+        velocity = pushed / (1.0 + dt * (self._viscous + quadratic_damping * abs(before)))
+        level = self.level + half_dt * (before + velocity)
         error = measured_level - (level - self._delay * velocity)
         self.level = level + first * error
         self.velocity = velocity = velocity + second * error
         self._unexplained += third * error
-        flow = velocity + self._coupling * support_velocity
+        flow = velocity + carried
         self.flow_rate = (flow - self._flow) / dt - self._stiffness * velocity * dt
         self._flow = flow
 
@@ -193,18 +195,22 @@ class VelocityEnvelope:
         self._slow = dt_s / damper.period_s
         self._quick = 1 - math.exp(-12 * dt_s / damper.period_s)
         self._natural = damper.natural_frequency_rad_s**2
-        self._rough = self._smooth = 0j
+        self._rough_velocity_square = self._velocity_square = 0.0
+        self._rough_level_square = self._level_square = 0.0
         self._rough_mean = self._mean = self.amplitude = 0.0
 
-    def __call__(self, level: float, velocity: float) -> float:
+    def update(self, level: float, velocity: float) -> float:
         slow = self._slow
         self._rough_mean += 0.4 * slow * (level - self._rough_mean)
         self._mean += 0.4 * slow * (self._rough_mean - self._mean)
         level -= self._mean
-        # The two mean squares share their filters, as the parts of one complex number.
-        self._rough += slow * (complex(velocity * velocity, level * level) - self._rough)
-        self._smooth = squares = self._smooth + slow * (self._rough - self._smooth)
-        frequency_squared = (squares.real + 1e-9 * self._natural) / (squares.imag + 1e-9)
-        swing = math.sqrt(velocity * velocity + frequency_squared * level * level)
+        velocity_square = velocity * velocity
+        level_square = level * level
+        self._rough_velocity_square += slow * (velocity_square - self._rough_velocity_square)
+        self._velocity_square += slow * (self._rough_velocity_square - self._velocity_square)
+        self._rough_level_square += slow * (level_square - self._rough_level_square)
+        self._level_square += slow * (self._rough_level_square - self._level_square)
+        frequency_squared = (self._velocity_square + 1e-9 * self._natural) / (self._level_square + 1e-9)
+        swing = math.sqrt(velocity_square + frequency_squared * level * level)
         self.amplitude += self._quick * (swing - self.amplitude)
         return self.amplitude

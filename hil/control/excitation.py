@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,9 +44,9 @@ class SineInverse:
     def __init__(self, model: TableModel) -> None:
         hz = np.geomspace(0.005, 110, 2000)
         inverse = model.inverse(1j * math.tau * hz)
-        self.gain = Lookup(hz, np.abs(inverse))
-        self.lead_rad = Lookup(hz, np.unwrap(np.angle(inverse)))
-        self.group_delay_s = Lookup(hz, np.gradient(np.unwrap(np.angle(inverse)), math.tau * hz))
+        self.gain = Lookup(hz, np.abs(inverse)).at
+        self.lead_rad = Lookup(hz, np.unwrap(np.angle(inverse))).at
+        self.group_delay_s = Lookup(hz, np.gradient(np.unwrap(np.angle(inverse)), math.tau * hz)).at
 
 
 class Program:
@@ -77,6 +78,7 @@ class SineProgram(Program):
         self._dt = dt_s
         self._rise_s = self._fall_s = min(ramp_cycles / frequency_hz, duration_s / 3)
         self._rest_at_s = duration_s
+        self._frequency_hz: Callable[[float], float] = self.frequency.at
 
     def step(self, time_s: float, response: float, reference: float) -> float:
         value = self.amplitude.at(time_s) * math.sin(self.phase)
@@ -99,9 +101,6 @@ class SineProgram(Program):
         )
         return size * inverse.gain(hz) * math.sin(self.phase - math.tau * hz * self._dt + inverse.lead_rad(hz))
 
-    def _frequency_hz(self, time_s: float) -> float:
-        return self.frequency.at(time_s)
-
     def finish(self, time_s: float) -> None:
         self._rest_at_s = self.duration_s = min(self._rest_at_s, time_s + self._fall_s)
 
@@ -122,11 +121,8 @@ class SweepProgram(SineProgram):
     def __init__(self, settings: definition.Sweep, centre_hz: float, dt_s: float) -> None:
         start, stop = settings.band_hz(centre_hz)
         super().__init__(settings.amplitude, start, settings.ramp_cycles, settings.duration_s, dt_s)
-        self._start_hz = start
-        self._rate = math.log(stop / start) / settings.duration_s
-
-    def _frequency_hz(self, time_s: float) -> float:
-        return self._start_hz * math.exp(self._rate * time_s)
+        rate = math.log(stop / start) / settings.duration_s
+        self._frequency_hz = lambda time_s: start * math.exp(rate * time_s)
 
 
 class SteppedSineProgram(SineProgram):

@@ -102,8 +102,8 @@ class GaugeWatch:
             if self._same > self._most_same:
                 self._report(Fault(FaultKind.LEVEL_FROZEN, f"the level reading is frozen at {level:.4g} m", "level"))
         else:
-            if abs(level - self._last) < self._finest_step:
-                self._finest_step = abs(level - self._last)
+            if (step := abs(level - self._last)) < self._finest_step:
+                self._finest_step = step
             self._last = level
             self._same = 0
         self._level_sum += level

@@ -22,7 +22,7 @@ class Limiter:
         self.position = self._wanted = min(max(position, -self.stroke), self.stroke)
         self.velocity = 0.0
 
-    def __call__(self, wanted: float) -> float:
+    def step(self, wanted: float) -> float:
         dt = self.dt
         position = self.position
         most = self.most_acceleration
@@ -39,10 +39,12 @@ class Limiter:
         slowest = self.velocity - change
         fastest = self.velocity + change
         velocity = slowest if asked < slowest else fastest if asked > fastest else asked
-        if abs(velocity) > self.most_velocity:
-            velocity = math.copysign(self.most_velocity, velocity)
-        room = self.stroke - (position if velocity > 0 else -position)
-        if velocity * velocity + 2 * change * abs(velocity) > 2 * most * room:
+        speed = abs(velocity)
+        if speed > self.most_velocity:
+            speed = self.most_velocity
+            velocity = math.copysign(speed, velocity)
+        room = self.stroke - (position if velocity > 0.0 else -position)
+        if speed * speed + 2.0 * change * speed > 2.0 * most * room:
             velocity = math.copysign(math.sqrt(change * change + 2 * most * max(room, 0.0)) - change, velocity)
         self.position = position + velocity * dt
         if abs(self.position - wanted) < 1e-15:

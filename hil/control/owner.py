@@ -35,7 +35,6 @@ class Owner:
         self._safe_position = rig.valve.safe_position if rig.has_valve else None
         self._may_home = True
 
-    @property
     def outputs(self) -> Outputs:
         table = self._table
         vertical = self._vertical

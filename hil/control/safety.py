@@ -17,7 +17,8 @@ _WANDER = 0.2
 """The part of the stroke by which a position that is estimated from an accelerometer may wander."""
 _CLIPPED = 0.02
 """The part of the stroke by which the limiter may alter a command before the test counts as spoilt."""
-_VALVE_RANGE = (-0.1, 1.1)
+_LEAST_VALVE_READING = -0.1
+_MOST_VALVE_READING = 1.1
 _VALVE_ERROR = 0.05
 _VALVE_PROGRESS = 0.02
 _OVERRUN_WINDOW_S = 5.0
@@ -33,18 +34,19 @@ class Overrate:
     """
 
     def __init__(self, limit: float, per_jolt: float, fading: float) -> None:
-        self._most = _RATE_MARGIN * limit
+        self._most = self._most_now = _RATE_MARGIN * limit
         self._per_jolt = per_jolt
         self._fading = fading
         self._jolt = 0.0
         self._was_over = False
 
-    def __call__(self, value: float, lost_s: float) -> bool:
+    def is_past(self, value: float, lost_s: float) -> bool:
         if lost_s or self._jolt:
             jolt = min(self._jolt * self._fading + _JOLT_RAD_S * lost_s, _MOST_JOLT)
             self._jolt = jolt if jolt > 1e-3 else 0.0
+            self._most_now = self._most + self._jolt * self._per_jolt
         was_over = self._was_over
-        self._was_over = not abs(value) <= self._most + self._jolt * self._per_jolt
+        self._was_over = not abs(value) <= self._most_now
         return was_over and self._was_over
 
 
@@ -59,6 +61,7 @@ class AxisWatch:
         self._shaker = shaker
         self._report = report
         self._stroke = limits.stroke_m
+        self._farthest = _STROKE_MARGIN * limits.stroke_m
         self._too_fast = Overrate(
             limits.velocity_m_s, limits.velocity_m_s, math.exp(-dt_s / (settings.max_lag_s + lead_ticks * dt_s))
         )
@@ -74,9 +77,9 @@ class AxisWatch:
     def check(self, position: float, velocity: float, lost_s: float) -> None:
         axis = self._axis
         shaker = self._shaker
-        if not abs(position) <= _STROKE_MARGIN * self._stroke:
+        if not abs(position) <= self._farthest:
             self._passed(f"limits.{axis}_stroke_m was passed: the {axis} is at {position:.4g} m")
-        if self._too_fast(velocity, lost_s):
+        if self._too_fast.is_past(velocity, lost_s):
             self._passed(f"limits.{axis}_velocity_m_s was passed: the {axis} moves at {velocity:.3g} m/s")
         # While it catches up, a test that is itself within the limits may lean on them.
         if shaker.clipped_m and not shaker.clipped_m <= _CLIPPED * self._stroke * (
@@ -117,7 +120,7 @@ class ValveWatch:
         self._waited_s = 0.0
 
     def check(self, measured: float, command: float | None) -> None:
-        if not _VALVE_RANGE[0] <= measured <= _VALVE_RANGE[1]:
+        if not _LEAST_VALVE_READING <= measured <= _MOST_VALVE_READING:
             self._report(Fault(FaultKind.BAD_READING, f"valve_position is out of range: {measured:.3g}", "valve"))
         before = measured if self._position is None else self._position
         move = self._share * (measured - before)
@@ -155,12 +158,12 @@ class ReadingWatch:
 
     def check(self, readings: Readings, lost_s: float) -> Readings:
         """Returns readings that are all numbers, so that one dead sensor does not blind the checks of the others."""
-        if not math.isfinite(sum(readings[:-1], sum(readings.extra))):
+        if not math.isfinite(sum(readings[:-1] + readings.extra, 0.0)):
             readings = self._mended(readings)
         self._last_sound = readings
         if not readings.emergency_stop > 0.5:
             self._report(Fault(FaultKind.EMERGENCY_STOP, "the emergency stop was pressed", "emergency_stop"))
-        if self._too_hard and self._too_hard(readings.acceleration, lost_s):
+        if self._too_hard and self._too_hard.is_past(readings.acceleration, lost_s):
             self._passed("table_acceleration_m_s2", "acceleration", readings.acceleration)
         if not abs(readings.frame) <= self._most_frame:
             self._passed("frame_m", "frame", readings.frame)

@@ -36,6 +36,7 @@ class Shaker:
 
     def __init__(self, limits: MotionLimits, dt_s: float, *, may_hold: bool) -> None:
         self.state = State.UNKNOWN
+        self.is_driving = False
         self.command: float | None = None
         self.limiter = Limiter(limits, dt_s)
         self.catch_up = CatchUp(dt_s)
@@ -54,6 +55,7 @@ class Shaker:
         if state not in TRANSITIONS[self.state]:
             raise RuntimeError(f"a shaker cannot go from {self.state.value} to {state.value}")
         self.state = state
+        self.is_driving = state is State.DRIVING
 
     @property
     def is_still(self) -> bool:
@@ -73,7 +75,7 @@ class Shaker:
         self._wanted = wanted
         if self.catch_up.ticks_behind:
             wanted = self.catch_up(wanted, at_a_limit=self.clipped_m > 0)
-        self.command = command = self.limiter(wanted)
+        self.command = command = self.limiter.step(wanted)
         self.clipped_m = abs(wanted - command)
 
     def skip(self, wanted: float) -> None:
@@ -86,7 +88,7 @@ class Shaker:
         self.clipped_m = 0.0
         if self.state is State.CENTRED and self._holds:
             self._enter(State.HOLDING)
-        elif self.state is State.DRIVING or (hold and not self.is_still):
+        elif self.is_driving or (hold and not self.is_still):
             if self.state is not State.BRAKING:
                 self._enter(State.BRAKING)
             self._path = braking(self.limiter, hard=hard)
@@ -119,4 +121,4 @@ class Shaker:
             self._wanted = wanted
         elif abs(self.limiter.velocity) < _STILL_M_S:
             self._enter(State.CENTRED if self.state is State.HOMING else State.HOLDING)
-        self.command = self.limiter(self._wanted)
+        self.command = self.limiter.step(self._wanted)

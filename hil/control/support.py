@@ -23,13 +23,13 @@ class Support:
 
     def update(self, readings: Readings) -> float:
         """The support's absolute velocity."""
-        self.table_velocity = velocity = self._table(readings.table)
+        self.table_velocity = velocity = self._table.update(readings.table)
         if self._has_frame:
             sensed = readings.frame
             if self._integrates:
                 velocity = self._kept * self.velocity + sensed * self._dt
             else:
-                self.frame_state = sensed, self._frame(sensed)
+                self.frame_state = sensed, self._frame.update(sensed)
                 velocity += self.frame_state[1]
         self.acceleration = (velocity - self.velocity) / self._dt
         self.velocity = velocity

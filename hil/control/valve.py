@@ -44,7 +44,7 @@ class ValveControl:
         state.level_m = level
         state.velocity_m_s = velocity
         state.structure = structure
-        state.velocity_amplitude_m_s = self._envelope(level, velocity)
+        state.velocity_amplitude_m_s = self._envelope.update(level, velocity)
         wanted = self.correction * float(self._law(state))
         self._ticks += 1
         if wanted < self._least:

@@ -165,7 +165,7 @@ class Building:
         if not self._has_cell:
             force = -self._count * self._sloshing_kg * liquid.flow_rate
         else:
-            force = self._count * (self._cell(readings.force) + self._carried_kg * support.acceleration)
+            force = self._count * (self._cell.update(readings.force) + self._carried_kg * support.acceleration)
 
         slip = 0.0 if program.done else support.velocity - velocity
         error = self._energy_error(load * sum(map(mul, self._load, velocities)), force, slip)

@@ -63,7 +63,6 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", orders: int, *, fast: bool
             if time.monotonic() > deadline:
                 inbox.append(Fault(FaultKind.DISK, "the disk has stalled: the recorder did not start"))
             time.sleep(0.01)
-        gc.collect()
         gc.set_threshold(700)
         gc.freeze()  # Later collections then look only at the few objects that ticks make.
         sys.setswitchinterval(0.0002)  # Another thread gives the interpreter back this soon.

@@ -93,7 +93,7 @@ class Loop:
                 self._ticks(station, controller)
                 controller.owner.make_valve_safe()
                 self._pacer.wait()
-                station.write(controller.owner.outputs)
+                station.write(controller.owner.outputs())
             link.slots[Slot.DEVICE] = CLOSING
             keep_on_record(rig, link.last_commands())
         link.announce(self._ending(station, controller))
@@ -200,13 +200,13 @@ class Loop:
             slots[table_slot] = row.table_command
             if row.vertical_command is not None:
                 slots[Slot.VERTICAL_COMMAND] = row.vertical_command
-            station.write(owner.outputs)
+            station.write(owner.outputs())
             link.publish(values_of(row))
             if owner.events:
                 self._announce(owner, row, tick)
                 if owner.gravest and self._plan.rig.is_external:
                     self._drop_enable(station)
-            self._timing.add(clock() - began, pacer.lateness_s, lost > 0)
+            self._timing.add(clock() - began, pacer.lateness_s, lost > 0.0)
             if ends_round:
                 slots[Slot.LOOP_BEAT] += 1
                 slots[Slot.PROGRESS] = controller.program.progress(controller.time_s)

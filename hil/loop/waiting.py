@@ -43,12 +43,12 @@ class Waiting:
         if write:
             for axis, watch, tracker in self._axes:
                 position = getattr(readings, axis)
-                watch.check(position, tracker(position), lost)
+                watch.check(position, tracker.update(position), lost)
             if self._valve_watch:
                 self._valve_watch.check(readings.valve, owner.valve)
             owner.rest()
             note_commands(self._link, owner)
-        self.station.write(owner.outputs if write else Outputs())
+        self.station.write(owner.outputs() if write else Outputs())
         self.ticks += 1
         return readings
 

@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from formats.run_file import Run
 from hil.control.events import Changed, Opened, Resting, Step, Stopped, events_in
@@ -14,7 +13,7 @@ from hil.setup import definition
 from hil.setup.plan import Plan, plan_of
 from physics.damper import Damper
 from physics.quantities import Array, peak
-from physics.signals import block_means, fit_sine
+from physics.signals import block_means, fit_sine, smoothed
 from physics.tracking import Tracking, tracking
 
 
@@ -67,7 +66,7 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
     if len(level_m) * dt_s < 2 * damper.period_s or not np.isfinite(support_m.sum() + level_m.sum()):
         return None
     width = damper.period_s / 20 / step
-    x, y = (gaussian_filter1d(block_means(values, size), width, mode="nearest") for values in (support_m, level_m))
+    x, y = (smoothed(block_means(values, size), width) for values in (support_m, level_m))
     y -= y.mean()
     if peak(y) < 5e-4:
         return None
@@ -94,7 +93,7 @@ def external_points(run: Run, plan: Plan) -> list[Steady]:
     table = run["table_acceleration"] if by_acceleration else support_position(run)
     if run.samples < 100 or not np.isfinite(table.sum() + level.sum()):
         return []
-    smooth = gaussian_filter1d(table, 2.0) if by_acceleration else table
+    smooth = smoothed(table, 2.0) if by_acceleration else table
     points = []
     for stretch in steady_stretches(run.true_time(), smooth, level, is_acceleration=by_acceleration):
         damping = measured_damping(

@@ -154,4 +154,4 @@ def test_whatever_a_program_asks_passes_through_the_limiter():
     controller.begin(noisy_level=False)
     controller.program.step = lambda *_: 0.5
     controller.tick(Readings(valve=0.6), 0.0)
-    assert 0 < controller.owner.outputs.table <= 10.0 * DT**2 * 1.0001
+    assert 0 < controller.owner.outputs().table <= 10.0 * DT**2 * 1.0001

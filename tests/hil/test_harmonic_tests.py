@@ -92,7 +92,7 @@ def test_the_velocity_estimate_has_no_phase_error_though_the_model_is_wrong(rati
         level.imag + np.random.default_rng(1).normal(0.001, 0.0005, 40000), (1j * omega * table).imag, strict=True
     ):
         observer.update(measured, support, 1.0)
-        found.append((observer.velocity, envelope(observer.level, observer.velocity)))
+        found.append((observer.velocity, envelope.update(observer.level, observer.velocity)))
     velocity, amplitude = np.array(found)[25000:].T
     assert reference.phasor(time[25000:], velocity, omega) == approx(0.03j * omega, rel=0.03)
     assert amplitude == approx(0.03 * omega, rel=0.08)

@@ -59,9 +59,9 @@ def test_the_regulator_against_its_own_riccati_equation(velocity):
 def test_the_trackers_have_no_lag_and_agree():
     time = np.arange(1000) * DT
     tracker, alike = Tracker(DT), TrackedAlike(DT)
-    velocities = np.array([tracker(0.3 + 1 - np.cos(9 * each)) for each in time])
+    velocities = np.array([tracker.update(0.3 + 1 - np.cos(9 * each)) for each in time])
     assert velocities[0] == 0 and velocities[200:] == approx(9 * np.sin(9 * time[200:]), abs=0.15)
-    forces = np.array([alike(81 * np.cos(9 * (each - DT / 2))) for each in time])
+    forces = np.array([alike.update(81 * np.cos(9 * (each - DT / 2))) for each in time])
     assert forces[200:] == approx(np.diff(velocities)[199:] / DT, abs=0.02)
 
 
@@ -87,5 +87,5 @@ def test_the_observer_follows_a_forced_swing(delay_s, kind, error, within):
 @pytest.mark.parametrize("ratio", [0.8, 1.3])
 def test_the_envelope_holds_off_resonance_and_off_centre(ratio):
     envelope, angle = VelocityEnvelope(TUBE, DT), ratio * OMEGA * np.arange(25_000) * DT
-    found = [envelope(0.03 + 0.1 * np.sin(each), 0.1 * ratio * OMEGA * np.cos(each)) for each in angle]
+    found = [envelope.update(0.03 + 0.1 * np.sin(each), 0.1 * ratio * OMEGA * np.cos(each)) for each in angle]
     assert found[-2000:] == approx([0.1 * ratio * OMEGA] * 2000, rel=0.015)

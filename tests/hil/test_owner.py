@@ -53,9 +53,9 @@ def walk(seed, rig):
                 owner.finish()
         else:
             owner.rest()
-        if owner.outputs.table is not None:
-            commands.append(owner.outputs.table)
-    assert owner.is_still and owner.outputs.valve == 0.95
+        if owner.outputs().table is not None:
+            commands.append(owner.outputs().table)
+    assert owner.is_still and owner.outputs().valve == 0.95
     if commands:
         assert commands[0] == start
         for order, limit in enumerate((0.1, 0.5, 10.0)):

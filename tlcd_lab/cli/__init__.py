@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
 import gc
 import signal
 import sys
@@ -64,6 +65,7 @@ def _signals_as_interrupts() -> Iterator[None]:
 
 def main() -> None:
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    atexit.register(gc.freeze)  # Or Python searches them all for garbage as it leaves.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows pipe may have no η.
             stream.reconfigure(errors="backslashreplace")
