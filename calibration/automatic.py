@@ -265,11 +265,11 @@ def _fit_openings(rig: Rig, bursts: _Bursts, announce: Callable[[str], None]) ->
     backlash = None
     recordings = []
     for number, opening in enumerate(wanted, 1):
-        announce(f"opening {number} of {len(wanted)}: blocking ratio {opening:g}")
+        announce(f"{number} of {len(wanted)}: blocking ratio {opening:g}")
         recordings.append(bursts.burst(opening, least_loss, _DECAY_CYCLES))
         single = forced_solutions(cleaned(recordings[-1]), template)[0]
         if rig.has_valve and number == len(wanted) // 2 + 1:
-            announce("the same opening from the other side, for the valve's backlash")
+            announce("the same blocking ratio from the other side, for the valve's backlash")
             closed = cleaned(bursts.burst(opening, least_loss, _DECAY_CYCLES, closing=True))
             backlash = single, forced_solutions(closed, template)[0]
         least_loss = single.estimate(np.eye(len(single.values))[FIRST_LOSS], 0.0).low
@@ -294,7 +294,9 @@ def _map_warnings(fit: Fit, backlash: float | None) -> list[str]:
         if opening.quadratic_damping_per_m.low <= 0
     ]
     if np.any(np.diff([opening.quadratic_damping_per_m.value for opening in fit.openings]) <= 0):
-        warnings.append("the measured head loss does not rise with every opening, so the saved map is smoothed to rise")
+        warnings.append(
+            "the measured head loss does not rise with every blocking ratio, so the saved map is smoothed to rise"
+        )
     if backlash and backlash > _MOST_BACKLASH:
         warnings.append(f"the valve has a backlash of {backlash:.2g}. Tighten its linkage, or set trim = true")
     return warnings

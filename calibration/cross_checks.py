@@ -84,7 +84,7 @@ def decay_against_forced(decay: Solution, forced: Solution) -> list[str]:
 
 
 def against_each_other(singles: Sequence[Solution]) -> list[str]:
-    """Of separate files that are fitted as one opening."""
+    """Of separate files that are fitted as one blocking ratio."""
     for first, second in combinations(singles[:12], 2):
         one = first.problem.segments[0]
         other = second.problem.segments[0]
@@ -96,7 +96,7 @@ def against_each_other(singles: Sequence[Solution]) -> list[str]:
         ratios = _damping(first, 1.0, amplitude), _damping(second, 1.0, amplitude)
         if _differ(*ratios):
             return [
-                f"{one.recording.path.name} and {other.recording.path.name} are fitted as one opening, but disagree: "
+                f"{one.recording.path.name} and {other.recording.path.name} share a blocking ratio, but disagree: "
                 f"their damping ratios at one amplitude are {ratios[0].value:.3g} and {ratios[1].value:.3g}"
             ]
     return []

@@ -119,7 +119,7 @@ def _fit_warnings(solution: Solution, index: int) -> list[str]:
         )
     if segment.loss_shape is not None:
         warnings.append(
-            f"{name}: the valve moved, so the head loss is that at its typical opening of "
+            f"{name}: the valve moved, so the head loss is that at its typical blocking ratio of "
             f"{segment.blocking_ratio:.3f}, "
             "and rests on the rig's own viscous damping and the shape of its orifice map"
         )

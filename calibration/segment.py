@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,15 @@ from physics.quantities import Array
 from physics.signals import second_difference
 
 _MOST_POINTS = 2**23
+
+
+class _Reading(NamedTuple):
+    """For each bin: the grid's point before it, and the weights that give its reading."""
+
+    before: np.ndarray
+    on_rise: Array
+    on_velocity_before: Array
+    on_velocity_after: Array
 
 
 @dataclass(frozen=True)
@@ -65,16 +76,34 @@ class Segment:
     def as_read(self, history: Array, lag_s: float) -> Array:
         """What the bins would read of it, through a sensor that lags."""
         y, v = history
+        if lag_s not in self._readings:  # Nearly every trial of a fit has the lag of the one before.
+            self._readings.clear()
+            self._readings[lag_s] = self._reading(len(y), lag_s)
+        reading = self._readings[lag_s]
+        before = reading.before
+        after = before + 1
+        return (
+            y[before]
+            + reading.on_rise * (y[after] - y[before])
+            + reading.on_velocity_before * v[before]
+            + reading.on_velocity_after * v[after]
+        )
+
+    @cached_property
+    def _readings(self) -> dict[float, _Reading]:
+        return {}
+
+    def _reading(self, points: int, lag_s: float) -> _Reading:
+        """A cubic between two points of the grid, with its curvature's share of a bin's mean."""
         place = (self.time_s - lag_s) / self.step_s
-        index = np.clip(place.astype(int), 0, len(y) - 2)
+        index = np.clip(place.astype(int), 0, points - 2)
         s = place - index
-        rise = y[index + 1] - y[index]
-        before = v[index] * self.step_s
-        after = v[index + 1] * self.step_s
-        square = 3 * rise - 2 * before - after
-        cube = before + after - 2 * rise
-        curvature = (2 * square + 6 * cube * s) / self.step_s**2
-        return y[index] + s * (before + s * (square + s * cube)) + 0.5 * self.spread_s2 * curvature
+        spread = self.spread_s2 / self.step_s**2
+        square = s * s + spread
+        cube = s * (s * s + 3 * spread)
+        return _Reading(
+            index, 3 * square - 2 * cube, self.step_s * (s - 2 * square + cube), self.step_s * (cube - square)
+        )
 
 
 def make_segment(recording: Recording, frequency_rad_s: float, *, forced: bool) -> Segment:

@@ -98,8 +98,8 @@ class Problem:
 
     def residuals(self, index: int, values: Array) -> Array:
         segment = self.segments[index]
-        misfit = np.nan_to_num(self.model(index, values) - segment.level, nan=1e30)
-        return segment.weight * np.clip(misfit, -1e30, 1e30)
+        misfit = self.model(index, values) - segment.level
+        return segment.weight * np.fmax(np.fmin(misfit, 1e30), -1e30)  # Also where a trial has diverged to NaN.
 
     def scales(self, values: Array) -> Array:
         """A natural size for each parameter."""

@@ -14,11 +14,20 @@ class Key:
     description: str
     required: bool
     default: Any
-    kind: Literal["table", "tables", "choice", "switch", "text", "list", "number"]
+    kind: Literal["table", "tables", "choice", "switch", "text", "list", "range", "rows", "number"]
     options: tuple[Any, ...] = ()
     """Of a choice."""
     variants: Choices | None = None
     """Of a table. One that has a single form has a single variant, and no key that chooses."""
+
+
+def _list_kind(parts: list[Any]) -> str:
+    """A range is a pair of numbers, and rows are a list of lists. Whatever may also be a word stays a plain list."""
+    origins = [get_origin(part) for part in parts]
+    containers = [origin for origin in origins if origin in (list, tuple, dict)]
+    if dict in containers or Literal in origins:
+        return "list"
+    return "range" if containers == [tuple] else "rows" if len(containers) > 1 else "list"
 
 
 def keys_of(section: type[Section]) -> list[Key]:
@@ -34,7 +43,7 @@ def keys_of(section: type[Section]) -> list[Key]:
             kind = "tables"
             variants = Choices("", {"": tables[0]})
         elif origins & {list, tuple, dict}:
-            kind = "list"
+            kind = _list_kind(parts)
         elif tables:
             kind = "table"
             variants = next((p for p in parts if isinstance(p, Choices)), Choices("", {"": tables[0]}))

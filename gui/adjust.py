@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QComboBox, QFormLayout, QGroupBox, QLineEdit
+from PySide6.QtWidgets import QFormLayout, QGroupBox, QLineEdit
 
 from gui.bench import Bench
-from gui.widgets import NumberBox, button
+from gui.widgets import Choice, NumberBox, button
 from hil.setup.definition import FreeDecay, Harmonic, Sine
 from hil.setup.plan import Plan
 
@@ -20,7 +20,7 @@ class Adjust(QGroupBox):
         self._as_shown = dict[str, Any]()
         self.amplitude = NumberBox(1e9, 1, 1)
         self.frequency = NumberBox(100, 0.005, 4)
-        self.law = QComboBox()
+        self.law = Choice()
         self.settings = {"damping_ratio": NumberBox(2, 0.01, 3), "blocking_ratio": NumberBox(0.999, 0.05, 3)}
         self.frequency.setSuffix(" Hz")
         self.apply_button = button("Apply", self._apply)
@@ -34,15 +34,18 @@ class Adjust(QGroupBox):
         }.items():
             rows.addRow(name, field)
         rows.addRow("", self.apply_button)
-        self.note = QLineEdit(placeholderText="specimen or remark, then Enter", maxLength=500)
-        self.note.returnPressed.connect(self._add_note)
+        self.specimen = QLineEdit(placeholderText="its name, then Enter", maxLength=200)
+        self.specimen.returnPressed.connect(lambda: self._add_note(f"Specimen: {self.specimen.text().strip()}"))
+        rows.addRow("Specimen", self.specimen)
+        self.note = QLineEdit(placeholderText="a remark, then Enter", maxLength=500)
+        self.note.returnPressed.connect(lambda: self._add_note(self.note.text().strip()))
         rows.addRow("Note", self.note)
         self._trim = False
-        self.law.currentTextChanged.connect(self._show_setting)
+        self.law.currentIndexChanged.connect(self._show_setting)
 
-    def _show_setting(self, law: str) -> None:
+    def _show_setting(self) -> None:
         for key, field in self.settings.items():
-            self._rows.setRowVisible(field, _SETTING.get(law) == key)
+            self._rows.setRowVisible(field, _SETTING.get(self.law.currentData()) == key)
 
     def show_plan(self, plan: Plan) -> None:
         excitation = plan.test.excitation
@@ -54,15 +57,17 @@ class Adjust(QGroupBox):
         self.frequency.setEnabled(isinstance(excitation, Sine | FreeDecay))
         self.frequency.setValue(getattr(excitation, "frequency_hz", None) or plan.centre_hz)
         self.law.clear()
-        self.law.addItems(list(dict.fromkeys([*_SETTING, *(["on_off", "lqr"] if plan.structure() else []), law.law])))
-        self.law.setCurrentText(law.law)
+        laws = [*_SETTING, *(["on_off", "lqr"] if plan.structure() else []), law.law]
+        self.law.offer(list(dict.fromkeys(laws)), law.law)
+        if plan.test.specimen:
+            self.specimen.setText(plan.test.specimen)
         self.settings["damping_ratio"].setValue(getattr(law, "damping_ratio", 0.1))
         self.settings["blocking_ratio"].setValue(getattr(law, "blocking_ratio", 0.6))
         self._trim = getattr(law, "trim", False)
         self._as_shown = self._values()
 
     def _values(self) -> dict[str, Any]:
-        key = _SETTING.get(law := self.law.currentText())
+        key = _SETTING.get(law := self.law.currentData())
         valve: dict[str, Any] = {"law": law, **({key: self.settings[key].value()} if key else {})}
         if key == "damping_ratio":
             valve["trim"] = self._trim
@@ -72,8 +77,8 @@ class Adjust(QGroupBox):
             "valve": valve,
         }
 
-    def _add_note(self) -> None:
-        if self._bench.operator and (words := self.note.text().strip()):
+    def _add_note(self, words: str) -> None:
+        if self._bench.operator and words:
             self._bench.operator.change(note=words)
             self.note.clear()
 

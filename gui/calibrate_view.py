@@ -26,7 +26,7 @@ from gui.editor import Editor
 from gui.file_choices import FileChoices, field_title
 from gui.film_view import FilmView
 from gui.jobs import explain
-from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, scrolled, split, text
+from gui.widgets import NumberBox, Records, add_plot, button, column, open_outside, panel, row, scrolled, split, text
 from physics.errors import InputError, worded
 from physics.signals import extremes
 from reports.calibration import fit_page, rig_page
@@ -85,9 +85,14 @@ class CalibrateView(QWidget):
         self._top.addItem(self.region, ignoreBounds=True)
         self.region.hide()
         self.region.sigRegionChangeFinished.connect(self._dragged)
+        self.edges = NumberBox(1e6, 1, 2, -1e6), NumberBox(1e6, 1, 2, -1e6)
+        for edge in self.edges:
+            edge.setSuffix(" s")
+            edge.setKeyboardTracking(False)
+            edge.valueChanged.connect(lambda: self.region.setRegion([each.value() for each in self.edges]))
 
         about = text(
-            "Short bursts at eight openings, then a closed-loop test: about three minutes of table time.", "hint"
+            "Short bursts at eight blocking ratios, then a closed-loop test: about three minutes of table time.", "hint"
         )
         left = panel(
             panel(about, row(self.automatic_button, self.fast), title="Automatic"),
@@ -95,7 +100,8 @@ class CalibrateView(QWidget):
                 opener,
                 self.file_name,
                 self.choices,
-                text("Drag the blue edges to choose the part that is fitted.", "hint"),
+                text("The part that is fitted. Drag its blue edges, or type them.", "hint"),
+                row(self.edges[0], text("to", wrap=False), self.edges[1], None),
                 title="From a file",
             ),
             None,
@@ -225,6 +231,8 @@ class CalibrateView(QWidget):
         self.region.blockSignals(True)
         self.region.setRegion((start_s, stop_s))
         self.region.blockSignals(False)
+        for edge, time_s in zip(self.edges, (start_s, stop_s), strict=True):
+            edge.show_quietly(time_s)
 
     def _dragged(self) -> None:
         self._dragged_to = self.region.getRegion()

@@ -4,22 +4,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
+from PySide6.QtWidgets import QFormLayout, QLabel, QPushButton, QWidget
 
 from calibration.table import TableCalibration, calibrate_table
-from formats.labels import label
+from formats.labels import label, shown
 from formats.toml_edit import relative
 from gui.bench import Bench
 from gui.editor import Editor
 from gui.file_choices import field_title
 from gui.widgets import NumberBox, button, column, panel, row, text
 from hil.procedures.commissioning import jog_plan, watch_readings
+from hil.procedures.remedies import centred, rescaled
 from hil.procedures.running import completed, run_plan
 from hil.procedures.small_move import small_move
 from hil.setup.channels import reading_channels
 from physics.errors import InputError, worded
 
-_SCALE_KEYS = ("scale_per_v", "scale_m")
 _SENSORS = ("level", "acceleration", "force", "frame")
 
 
@@ -40,8 +40,12 @@ class CommissionView(QWidget):
         self.numbers: dict[str, QLabel] = {}
         self._number_rows = QFormLayout()
         self._finding_rows = QFormLayout()
+        self.remedy_buttons: list[QPushButton] = []
         self.watch_button = button("Read live", self._watch, "primary", "Nothing moves. Press again, or Stop, to end.")
         self.zero_button = button("Zero", self._zero, tip="Of this display. Every test zeroes the sensors by itself.")
+        self.centre_button = button(
+            "The table is centred", self._centre, tip="Take the table's present reading as its zero, in the rig file."
+        )
         self.known_level = NumberBox(5000, 10, 1, -5000)
         self.known_level.setSuffix(" mm")
         self.point_button = button("Take this point", self._take_point)
@@ -60,7 +64,11 @@ class CommissionView(QWidget):
             "Choose drivers under Set up. The arrow in a channel's or a port's field lists what is connected.", "hint"
         )
         readings = panel(
-            about, row(self.watch_button, self.zero_button, None), self._number_rows, None, title="1  Readings"
+            about,
+            row(self.watch_button, self.zero_button, self.centre_button, None),
+            self._number_rows,
+            None,
+            title="1  Readings",
         )
         jog = row(
             text("Table", wrap=False),
@@ -100,9 +108,9 @@ class CommissionView(QWidget):
         self.watch_button.setText("End reading" if self._is_watching else "Read live")
         self.zero_button.setEnabled(self._is_watching)
         self.point_button.setEnabled(self._is_watching)
-        self.scale_button.setEnabled(
-            len({level for _, level in self._points}) >= 3 and self._scale_key("level") is not None
-        )
+        self.centre_button.setEnabled(self._is_watching and bool(bench.rig and centred(bench.rig, 0.0)))
+        has_scale = bool(bench.rig and rescaled(bench.rig, "level", 2.0))
+        self.scale_button.setEnabled(len({level for _, level in self._points}) >= 3 and has_scale)
 
     def _watch(self) -> None:
         bench = self._bench
@@ -125,24 +133,29 @@ class CommissionView(QWidget):
             bench.operate(rig, lambda operator: watch_readings(rig, operator, show), lambda _: None)
 
     def _show(self, readings: dict[str, float]) -> None:
-        self._readings = readings
+        self._readings = dict(readings) if self._is_watching and self._is_current() else {}
         for role, number in self.numbers.items():
             value = readings[role] - self._zeros.get(role, 0.0)
             unit = self._units[role]
             number.setText(f"{1000 * value:+z.2f} mm" if unit == "m" else f"{value:z.3f} {unit}")
 
+    def _is_current(self) -> bool:
+        """Readings that were taken with other settings must not set a scale or a zero."""
+        return self._bench.rig == self._bench.rig_in_use
+
     def _zero(self) -> None:
         self._zeros = {role: value for role, value in self._readings.items() if role in _SENSORS}
 
-    def _scale_key(self, role: str) -> str | None:
-        keys = self._editor.form.values.get(role, {})
-        return next((key for key in _SCALE_KEYS if key in keys), None)
+    def _set(self, role: str, values: dict[str, Any]) -> None:
+        for key, new in values.items():
+            old = getattr(getattr(self._bench.rig, role, None), key, None)
+            self._editor.set_key(role, key, new)
+            self._bench.tell(f"{role}.{key} was {shown(old):.80}, and is now {shown(new):.80}.")
 
-    def _rescale(self, role: str, factor: float) -> None:
-        if key := self._scale_key(role):
-            old = self._editor.form.values[role][key]
-            self._editor.set_key(role, key, float(f"{old * factor:.6g}"))
-            self._bench.tell(f"{role}.{key} was {old:g}, and is now {old * factor:.6g}.")
+    def _centre(self) -> None:
+        if (rig := self._bench.rig) and "table" in self._readings:
+            self._bench.stop()
+            self._set("table", centred(rig, self._readings.pop("table")))
 
     def _take_point(self) -> None:
         if "level" in self._readings:
@@ -159,9 +172,9 @@ class CommissionView(QWidget):
             self._bench.complain(
                 InputError("those points are not on a line. Take them again, or use `calibrate sensor`")
             )
-        else:
+        elif rig := self._bench.rig:
             self._bench.stop()
-            self._rescale("level", float(np.polyfit(read, known, 1)[0]))
+            self._set("level", rescaled(rig, "level", float(np.polyfit(read, known, 1)[0])))
         self._enable()
 
     def _jog(self) -> None:
@@ -188,15 +201,16 @@ class CommissionView(QWidget):
 
     def _checked(self, found: dict[str, Any]) -> None:
         _clear(self._finding_rows)
-        findings = [found["reason"]] * bool(found["reason"]) + found["findings"]
+        self.remedy_buttons = []
+        findings = found["findings"]
         for finding in findings or ["✓ Every sign and scale is as expected."]:
-            self._finding_rows.addRow(text(worded(finding, field_title), "error" if findings else ""))
-        # Where the table itself is reversed, every other sign is in doubt.
-        for role in _SENSORS if found.get("table_gain", 0) > 0 else ():
-            if found.get(f"{role}_gain", 0) < 0 and self._scale_key(role):
-                remedy = button(f"Reverse the {role}'s sign", partial(self._rescale, role, -1.0))
-                remedy.clicked.connect(partial(remedy.setEnabled, False))
-                self._finding_rows.addRow(remedy)
+            words = worded(finding, field_title)
+            self._finding_rows.addRow(text(words[0].upper() + words[1:], "error" if findings else ""))
+        for remedy in found["remedies"]:
+            self.remedy_buttons.append(widget := button(remedy.title, partial(self._set, remedy.role, remedy.values)))
+            widget.clicked.connect(partial(widget.setEnabled, False))
+            self._finding_rows.addRow(row(widget, None))
+        self._bench.tell("Put the findings right, and check again." if findings else "The check found nothing wrong.")
 
     def _identify(self) -> None:
         bench = self._bench

@@ -7,11 +7,12 @@ from typing import Any
 
 import pyqtgraph as pg
 from pydantic import Field
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from design.methods import Brief, Design, design_dampers
 from design.model import Model
-from design.saving import save_model, save_rig
+from design.saving import save_hybrid_test, save_model, save_rig
 from design.simulation import Simulation, simulate
 from design.study import Ranges, read_folder, run_study
 from drivers.custom import plugin
@@ -39,6 +40,9 @@ class _Request(Section):
 
 
 class DesignView(QWidget):
+    testable = Signal(object)
+    """The files of a rig and of its hybrid test have been written."""
+
     def __init__(self, bench: Bench) -> None:
         super().__init__()
         self._bench = bench
@@ -57,6 +61,7 @@ class DesignView(QWidget):
             button("Save as a model…", lambda: self._save(save_model, "model.toml")),
             button("Save as a rig…", lambda: self._save(save_rig, "rig.toml")),
             button("Report", self._report),
+            button("Test it", self._test, "primary", "Write a rig and a hybrid test, and open them under Set up."),
         ]
         self.results = Records()
         self.notes = text(role="error")
@@ -163,6 +168,14 @@ class DesignView(QWidget):
                 self._bench.tell(f"Saved {saver(self.design, wanted)}")
         except InputError as error:
             self._bench.complain(error)
+
+    def _test(self) -> None:
+        folder = self._bench.folder
+        if (design := self.design) and (request := self._asked()):
+            earthquake = request.earthquake or Record(peak_g=0.05)
+            self._bench.in_background(
+                "design", lambda: save_hybrid_test(design, earthquake, folder), self.testable.emit
+            )
 
     def _report(self) -> None:
         design = self.design

@@ -1,12 +1,14 @@
 """A film's first frame, on which the region and the scale are marked before it is tracked."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QProgressBar, QWidget
 
 from calibration.film.tracking import Region, Tracked, track_film
@@ -16,6 +18,13 @@ from gui import theme
 from gui.bench import Bench
 from gui.widgets import button, column, row, text
 from reports.film import film_picture
+
+_ARROWS: dict[int, tuple[int, int]] = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, -1),
+    Qt.Key.Key_Down: (0, 1),
+}
 
 
 def _first_frame(path: Path) -> np.ndarray:
@@ -42,17 +51,22 @@ class FilmView(QWidget):
         for item in (self._image, self._ruler, self.leg, self.other_leg, self.marker):
             self.box.addItem(item)
         self.view.scene().sigMouseClicked.connect(self._clicked)
+        self.view.keyPressEvent = self._key_pressed
+        self._in_hand = self.leg
         self.uses_other_leg = QCheckBox("Second leg")
         self.uses_marker = QCheckBox("Marker on the table")
         for box, region in ((self.uses_other_leg, self.other_leg), (self.uses_marker, self.marker)):
             region.hide()
             box.toggled.connect(region.setVisible)
+            box.toggled.connect(partial(self._take_in_hand, region))
         self.distance = QLineEdit(placeholderText="between the two points")
         self.distance.textChanged.connect(self._enable)
         self.track_button = button("Track and fit", self._track, "primary")
         self._progress = QProgressBar(maximum=100, textVisible=False)
         hint = text(
-            "Drag the blue box over the inside of one leg. Then click two points a known distance apart.", "hint"
+            "Drag the blue box over the inside of one leg. Then click two points a known distance apart. "
+            "By keys: arrows move the newest box, Shift sizes it, Ctrl goes faster, and Space marks its corner.",
+            "hint",
         )
         choices = row(
             text("Distance (mm)", wrap=False), self.distance, self.uses_other_leg, self.uses_marker, self.track_button
@@ -76,9 +90,27 @@ class FilmView(QWidget):
         self.box.autoRange()
         self._enable()
 
+    def _take_in_hand(self, region: pg.RectROI, is_used: bool) -> None:
+        self._in_hand = region if is_used else self.leg
+
+    def _key_pressed(self, event: QKeyEvent) -> None:
+        region = self._in_hand
+        pixels = 10 if event.modifiers() & Qt.KeyboardModifier.ControlModifier else 1
+        if event.key() == Qt.Key.Key_Space:
+            self._mark(*region.pos())
+        elif (arrow := _ARROWS.get(event.key())) is None:
+            event.ignore()
+        elif event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            region.setSize(np.maximum(region.size() + pixels * pg.Point(arrow), 1).tolist())
+        else:
+            region.setPos(region.pos() + pixels * pg.Point(arrow))
+
     def _clicked(self, event: Any) -> None:
         point = self.box.mapSceneToView(event.scenePos())
-        self._points = [*self._points[: len(self._points) % 2], (point.x(), point.y())]
+        self._mark(point.x(), point.y())
+
+    def _mark(self, x: float, y: float) -> None:
+        self._points = [*self._points[: len(self._points) % 2], (x, y)]
         self._ruler.setData(np.array(self._points))
         self._enable()
 

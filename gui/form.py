@@ -19,6 +19,7 @@ from formats.labels import label
 from formats.schema import Key, keys_of
 from formats.settings import Section
 from gui.dialogs import choose_file
+from gui.list_editors import RangeEditor, RowsEditor
 from gui.widgets import Choice, button, text
 from hil.procedures.commissioning import CONNECTED_KEYS, connected
 
@@ -43,10 +44,14 @@ _ALWAYS_SHOWN = {
     "stiffness_n_m",
     "hybrid",
     "calibration",
+    "specimen",
+    "notes",
     "trim",
     "output_channel",
     "output_m_per_v",
 }
+
+_HEADINGS = {"curve": ("Volts", "Value"), "schedule": ("Time (s)", "Blocking ratio")}
 
 
 def _written(value: Any) -> str:
@@ -58,7 +63,7 @@ def _written(value: Any) -> str:
 
 
 def _text_of(value: Any) -> str:
-    if isinstance(value, list | tuple) and len(value) > 1 and all(isinstance(item, int | float) for item in value):
+    if isinstance(value, list | tuple) and value and all(isinstance(item, int | float) for item in value):
         return ", ".join(map(_written, value))
     return "" if value in (None, [], {}) else value if isinstance(value, str) else _written(value)
 
@@ -245,6 +250,11 @@ class Form(QWidget):
             choice.offer(key.options, shown)
             choice.currentIndexChanged.connect(lambda index: store(key.options[index]))
             return choice
+        if key.kind in ("range", "rows"):
+            is_range = key.kind == "range"
+            editor = RangeEditor(value, key.default) if is_range else RowsEditor(value, _HEADINGS.get(key.name, ()))
+            editor.edited.connect(store)
+            return editor
         line = QLineEdit(placeholderText="required" if key.required else _text_of(key.default) or "optional")
         line.setMaxLength(2**20)
         line.setText(_text_of(value))
@@ -256,7 +266,25 @@ class Form(QWidget):
             self._add_action(
                 line, QStyle.StandardPixmap.SP_ArrowDown, "What is connected", lambda: self._pick(line, key)
             )
+        elif key.kind == "list" and not isinstance(key.default, dict | str):
+            icon = QStyle.StandardPixmap.SP_FileDialogDetailedView
+            self._add_action(line, icon, "Edit as a list", lambda: self._edit_as_list(line, key))
         return line
+
+    def _edit_as_list(self, line: QLineEdit, key: Key) -> None:
+        def write_back(rows: list[list[float | str]] | None) -> None:
+            line.setText(_text_of([cells[0] for cells in rows or ()]))
+
+        now = _parsed(key, line.text().strip()) if line.text().strip() else key.default or []
+        editor = RowsEditor(now if isinstance(now, list) else [now], [label(key.name)])
+        editor.setParent(line, Qt.WindowType.Popup)
+        editor.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        editor.edited.connect(write_back)
+        editor.setFixedWidth(max(line.width(), 200))
+        editor.move(line.mapToGlobal(line.rect().bottomLeft()))
+        editor.show()
+        editor.setCurrentCell(editor.rowCount() - 1, 0)
+        editor.setFocus()
 
     def _add_action(self, line: QLineEdit, icon: QStyle.StandardPixmap, words: str, act: Callable[[], None]) -> None:
         action = line.addAction(self.style().standardIcon(icon), QLineEdit.ActionPosition.TrailingPosition)

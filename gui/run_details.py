@@ -13,7 +13,7 @@ from formats.files import creating
 from formats.run_file import Run, read_run
 from gui import theme
 from gui.bench import Bench
-from gui.widgets import add_plot, button, row, text
+from gui.widgets import NumberBox, add_plot, button, column, row, text
 from hil.setup.plan import plan_of
 from physics.estimators import power_spectrum
 from physics.quantities import Array
@@ -58,14 +58,19 @@ class RunDetails(QWidget):
         self.uses_cursors = QCheckBox("Cursors")
         self.uses_cursors.toggled.connect(self._place_cursors)
         self.cursors = [pg.InfiniteLine(movable=True, pen=theme.pen(theme.ORANGE, dashed=True)) for _ in range(2)]
-        for cursor in self.cursors:
+        self.cursor_times = [NumberBox(1e6, 0.1, 3) for _ in self.cursors]
+        for cursor, box in zip(self.cursors, self.cursor_times, strict=True):
             cursor.sigPositionChanged.connect(self._measure)
+            box.setSuffix(" s")
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(cursor.setValue)
+            box.hide()
+            self.uses_cursors.toggled.connect(box.setVisible)
         self.difference = text(role="hint", wrap=False)
         self.picture_button = button("Save the picture", self._save_picture)
         self.range_button = button("Export this range", self._export_range)
-        self.setLayout(
-            layout := row(self.second, self.uses_cursors, self.difference, None, self.picture_button, self.range_button)
-        )
+        tools = row(self.second, None, self.picture_button, self.range_button)
+        self.setLayout(layout := column(row(self.uses_cursors, *self.cursor_times, self.difference, None), tools))
         layout.setContentsMargins(0, 0, 0, 0)
 
     def show_run(self, run: Run, channel: str) -> None:
@@ -117,6 +122,8 @@ class RunDetails(QWidget):
         if run is None or not self.uses_cursors.isChecked():
             self.difference.setText("")
             return
+        for cursor, box in zip(self.cursors, self.cursor_times, strict=True):
+            box.show_quietly(cursor.value())
         values = run[self._channel]
         first, second = (min(max(round(cursor.value() * run.rate_hz), 0), len(values) - 1) for cursor in self.cursors)
         apart_s = (second - first) / run.rate_hz

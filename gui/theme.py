@@ -61,6 +61,8 @@ def system_is_dark() -> bool:
 
 
 def apply_theme(window: QWidget, dark: bool) -> None:
+    if QApplication.style().name() != "fusion":  # Setting it goes through every widget that there is.
+        QApplication.setStyle("Fusion")
     colours = _DARK if dark else _LIGHT
     palette = QPalette(QColor(colours["Button"]), QColor(colours["Window"]))
     for role in ("Window", "Base", "AlternateBase", "Button"):

@@ -141,7 +141,8 @@ class Choice(QComboBox):
     def offer(self, values: Sequence[object], chosen: object) -> None:
         """Each under a readable name."""
         for value in values:
-            self.addItem(_READABLE.get(str(value)) or label(str(value)), str(value))
+            words = str(value)
+            self.addItem(_READABLE.get(words) or (words if ":" in words else label(words)), words)
         self.setCurrentText(str(chosen))
 
     def setCurrentText(self, words: str) -> None:
@@ -158,6 +159,12 @@ class NumberBox(QDoubleSpinBox):
     def __init__(self, most: float, step: float, decimals: int, least: float = 0.0) -> None:
         super().__init__(decimals=decimals, minimum=least, maximum=most, singleStep=step)
         self.setLocale(QLocale.c())
+
+    def show_quietly(self, value: float) -> None:
+        """Without a signal, for a value that was set somewhere else."""
+        self.blockSignals(True)
+        self.setValue(value)
+        self.blockSignals(False)
 
     def _number(self, words: str) -> float | None:
         return typed_number(words.removesuffix(self.suffix()))

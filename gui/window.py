@@ -1,4 +1,4 @@
-"""The main window: the control bar, the banner and the five views."""
+"""The main window: the control bar, the banner and the views."""
 
 import gc
 import logging
@@ -12,6 +12,7 @@ from PySide6.QtCore import QEvent, QObject, QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QShortcut
 from PySide6.QtWidgets import QApplication, QCheckBox, QListWidget, QMenuBar, QSplitter, QTabWidget, QWidget
 
+from design.saving import HybridFiles
 from formats.log import log_file
 from gui import theme
 from gui.bench import Bench
@@ -54,7 +55,6 @@ class _EscapeStops(QObject):
 
 class Window(QWidget):
     def __init__(self, settings: QSettings, rig: Path | None = None, test: Path | None = None) -> None:
-        QApplication.setStyle("Fusion")
         super().__init__(windowTitle="tlcd-lab")
         self.bench = Bench(self, settings)
         self._closing = False
@@ -77,6 +77,7 @@ class Window(QWidget):
         )
         self.review = ReviewView(self.bench, self._calibrate_from)
         self.design = DesignView(self.bench)
+        self.design.testable.connect(self._open_designed)
         self.commission = CommissionView(self.bench, self.setup.rig)
         self.bar = ControlBar(self.bench, self._start)
         self.tabs = QTabWidget()
@@ -189,6 +190,13 @@ class Window(QWidget):
     def _calibrate_from(self, path: Path) -> None:
         self.tabs.setCurrentWidget(self.calibrate)
         self.calibrate.open(path)
+
+    def _open_designed(self, files: HybridFiles) -> None:
+        self.tabs.setCurrentWidget(self.setup)
+        self.setup.rig.try_open(files.rig)
+        self.setup.test.try_open(files.test)
+        notes = (f"Note: {note}." for note in files.notes)
+        self.bench.tell(" ".join([f"Wrote {files.rig.name} and {files.test.name} in {files.rig.parent}.", *notes]))
 
     def stop_and_close(self, reason: str) -> None:
         """The window goes once the table is at rest and the file is whole."""

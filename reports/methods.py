@@ -49,6 +49,7 @@ def add_methods(page: Page, run: Run) -> None:
     page.methods(
         {
             "Run": f"{run.path.name}, started {run.started}, {run.status}",
+            "Specimen": test.specimen or "",
             "Tube": _in_words(rig.damper.model_copy(update={"calibration": None})),
             **devices,
             "Rate": f"{run.rate_hz:g} Hz, for the loop and for every channel",

@@ -162,6 +162,7 @@ class Page:
             if self._simulated:
                 figure.supxlabel(_SIMULATED, x=0.99, ha="right", fontsize=7, color="#555555")
             source = _embedded(figure)
+            figure.set_layout_engine("none")  # It is laid out now, and saving it again need not repeat that.
         self._figures.append((name, figure))
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'

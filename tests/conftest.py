@@ -15,7 +15,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of the many processes
 _PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QApplication([])"]
 QT_STARTS = subprocess.run(_PROBE, capture_output=True).returncode == 0
 pytest_plugins = ["pytestqt.plugin"] if QT_STARTS else []
-collect_ignore = [] if QT_STARTS else ["gui/test_window.py"]
+collect_ignore = [] if QT_STARTS else ["gui"]
 
 
 def pytest_sessionstart(session):

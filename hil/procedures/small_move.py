@@ -14,6 +14,7 @@ from hil.control.events import Stopped, events_in
 from hil.control.faults import FaultKind
 from hil.prediction.computed import plan_system
 from hil.procedures.operator import Operator
+from hil.procedures.remedies import remedies
 from hil.procedures.running import run_test
 from hil.review.analysis import between
 from hil.setup.definition import Test
@@ -39,13 +40,27 @@ class _Sensor(NamedTuple):
     key: str
 
 
-def _judge(name: str, gain: float, tolerance: float, key: str) -> list[str]:
-    if abs(gain) < 0.05:
-        return [f"the {name} hardly moved. Check its wiring, its power and {key}"]
-    found = [f"the {name} has the wrong sign. Reverse the sign of {key}"] if gain < 0 else []
-    if abs(abs(gain) - 1) > tolerance:
-        found.append(f"the {name} has the wrong scale: it reads {abs(gain):.3g} times what is expected. Check {key}")
-    return found
+class _Judge:
+    """Collects each device's gain, and what is wrong with it."""
+
+    def __init__(self) -> None:
+        self.gains: dict[str, float] = {}
+        self.findings: list[str] = []
+        self.wrong_scales: dict[str, bool] = {}
+
+    def add(self, name: str, gain: float, tolerance: float, key: str) -> None:
+        self.gains[name] = gain
+        if abs(gain) < 0.05:
+            self.findings.append(f"the {name} hardly moved. Check its wiring, its power and {key}")
+            return
+        if gain < 0:
+            self.findings.append(f"the {name} has the wrong sign. Reverse the sign of {key}")
+            self.wrong_scales[name] = False
+        if abs(abs(gain) - 1) > tolerance:
+            self.findings.append(
+                f"the {name} has the wrong scale: it reads {abs(gain):.3g} times what is expected. Check {key}"
+            )
+            self.wrong_scales[name] = True
 
 
 def _level_key(rig: Rig) -> str:
@@ -99,28 +114,31 @@ def _diagnose(run: Run, frequency_hz: float) -> dict[str, Any]:
 
     sent = swing("table_command")
     follows = swing("table_position") / sent
-    gains = {"table_gain": _signed(follows)}
+    judge = _Judge()
+    judge.gains["table"] = _signed(follows)
     delay = -cmath.phase(math.copysign(1, follows.real) * follows) / omega
-    findings = []
     if rig.table.kind == "position":
-        findings += _judge("table", gains["table_gain"], 0.05, "table.scale_per_v or table.output_m_per_v")
+        judge.add("table", _signed(follows), 0.05, "table.scale_per_v or table.output_m_per_v")
     # The others are judged against the command, so that a wrong table sensor is not blamed on them.
     moved = sent * cmath.exp(-1j * omega * delay) if rig.table.kind == "position" else swing("table_position")
     sensors = list(_sensors(plan, run, moved, omega))
     if rig.vertical:
         sensors.append(_Sensor("vertical", "vertical_position", swing("vertical_command"), 0.05, "its scales"))
     for sensor in sensors:
-        gains[f"{sensor.name}_gain"] = gain = _signed(swing(sensor.channel) / sensor.expected)
-        findings += _judge(sensor.name, gain, sensor.tolerance, sensor.key)
+        judge.add(sensor.name, _signed(swing(sensor.channel) / sensor.expected), sensor.tolerance, sensor.key)
     if rig.has_valve:
         command = run["valve_command"]
         position = run["valve_position"]
         step = int(np.argmax(command != command[0]))
         steady = max(round(0.2 * run.rate_hz), 1)
         travel = position[-steady:].mean() - position[step - steady : step].mean()
-        gains["valve_gain"] = float(travel / (command[-1] - command[0]))
-        findings += _judge("valve", gains["valve_gain"], 0.1, "its open and shut settings")
-    return {**gains, "table_delay_s": delay, "findings": findings}
+        judge.add("valve", float(travel / (command[-1] - command[0])), 0.1, "its open and shut settings")
+    return {
+        **{f"{name}_gain": gain for name, gain in judge.gains.items()},
+        "table_delay_s": delay,
+        "findings": judge.findings,
+        "remedies": remedies(rig, judge.gains, judge.wrong_scales),
+    }
 
 
 def _gentle_sine(rig: Rig, axis: str, frequency_hz: float) -> dict[str, float]:
@@ -161,4 +179,5 @@ def small_move(rig: Rig, out: Path, operator: Operator, *, fast: bool = False) -
         return {**about, **_diagnose(run, frequency_hz)}
     faults = [stop.as_fault() for stop in events_in(run, Stopped)]
     hint = f". Check {_level_key(rig)}" if any(fault.kind is FaultKind.LEVEL_FROZEN for fault in faults) else ""
-    return {**about, "findings": [f"the move was stopped, which may mean a wrong sign or scale: {result.reason}{hint}"]}
+    finding = f"the move was stopped, which may mean a wrong sign or scale: {result.reason}{hint}"
+    return {**about, "findings": [finding], "remedies": []}

@@ -211,7 +211,7 @@ class Fixed(Section):
     law: Literal["fixed"] = "fixed"
     blocking_ratio: BlockingRatio = 0.6
     schedule: list[tuple[NotNegative, BlockingRatio]] = Field(default_factory=list)
-    """Later openings, as [time in s, blocking ratio]."""
+    """Later settings, as [time in s, blocking ratio]."""
 
 
 class TargetDamping(Section):
@@ -299,6 +299,8 @@ class Test(Document):
 
     name: Annotated[str, Field(max_length=200)] = ""
     """For the run file's name and the report."""
+    specimen: Annotated[str, Field(max_length=200)] | None = None
+    """Which tube or plate is on the table."""
     notes: Annotated[str, Field(max_length=10_000)] = ""
     excitation: Excitation
     valve: LawSettings = Field(default_factory=Fixed)

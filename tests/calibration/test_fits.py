@@ -19,7 +19,7 @@ from tests.lab import make_rig, make_test, record
 NOISE = np.random.default_rng(0).normal(0, 0.0005, 20000)
 
 
-def wu_errors(folder, group, opening, rate_hz=250):
+def wu_errors(folder, group, opening, rate_hz=100):
     """The relative errors in η and ω_d of a decay and of a forced fit, for one entry of Wu's Table 2."""
     width, height, hz, losses = reference.WU_TABLE_2[group]
     truth = {
@@ -145,10 +145,10 @@ def test_warnings_for_a_short_record_a_wrong_model_and_parameters_that_trade_off
     assert "cannot be told apart" in " ".join(decay(TIME, light).warnings)
 
 
-@pytest.mark.parametrize("level", [NOISE[:4000], np.zeros(4000), TIME / 100])
+@pytest.mark.parametrize("level", [NOISE[:1000], np.zeros(1000), TIME[::4] / 100])
 def test_no_oscillation_is_no_fit(level):
     with pytest.raises(InputError, match=r"no decaying oscillation|never changes"):
-        decay(TIME, level)
+        decay(TIME[::4], level)
 
 
 def test_stated_uncertainties_widen_the_interval_and_wus_value_has_no_viscous_term():

@@ -264,11 +264,11 @@ def test_an_iepe_input_is_corrected_for_its_coupling_and_its_converter(tmp_path,
 
 @pytest.mark.parametrize("kind", ["usb", "usb-6001", "cdaq"])
 def test_a_short_pause_never_reaches_a_table_that_plays_from_the_devices_clock(tmp_path, device, kind):
-    rig = make_rig(rate_hz=500, **(ni.ON_MODULES if kind == "cdaq" else ni.WIRED))
+    rig = make_rig(rate_hz=250, **(ni.ON_MODULES if kind == "cdaq" else ni.WIRED))
     calm, paused = device(kind), []
     run_beside(calm, rig, SHORT, tmp_path)
     paused = device(kind)
-    run = run_beside(paused, rig, SHORT, tmp_path, dict.fromkeys(range(1000, 9000, 700), lambda: paused.stall(0.07)))
+    run = run_beside(paused, rig, SHORT, tmp_path, dict.fromkeys(range(500, 4500, 350), lambda: paused.stall(0.07)))
     assert paused.table_m == calm.table_m and not run["lost_time"].any()
     assert paused.most_queued <= 0.1 * run.rate_hz + 1 and replay(run).identical
 
@@ -281,11 +281,11 @@ def test_a_long_pause_empties_the_queue_and_the_table_goes_on_without_a_step(tmp
     assert np.abs(np.diff(emulator.table_m)).max() * 250 < 1.21 * 0.03 * 2.93
 
 
-@pytest.mark.parametrize("error", [-2e-4, 2e-4])
+@pytest.mark.parametrize("error", [-5e-4, 5e-4])
 def test_the_lead_stays_bounded_when_the_two_clocks_drift(tmp_path, device, error):
     emulator = device("usb")
     emulator.output_clock_error = error
-    run = run_beside(emulator, make_rig(rate_hz=100, **ni.WIRED), make_test(duration_s=600), tmp_path)
+    run = run_beside(emulator, make_rig(rate_hz=100, **ni.WIRED), make_test(duration_s=240), tmp_path)
     assert run.status == "completed" and emulator.most_queued <= 13
     assert np.abs(np.diff(emulator.table_m[1000:-1000], 2)).max() * 100**2 < 3.5  # No gap, and no sample left out.
 

@@ -7,15 +7,13 @@ import time
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, QSettings, Qt, QTimer, QUrl
+from PySide6.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtWidgets import QApplication, QMessageBox
 from pytest import approx
 
 from formats.run_file import read_run, runs_in
-from gui import widgets
 from gui.dialogs import choose_file
-from gui.window import Window
 from hil import examples
 from hil.prediction.forecast import require_safe
 from hil.procedures.commissioning import connected, jog_plan
@@ -24,6 +22,7 @@ from physics.errors import InputError
 from tests import reference
 from tests.calibration.trials import TIME, clean
 from tests.emulators import ni
+from tests.gui.user import LEFT, at_the_window
 from tests.lab import (
     assert_no_gap,
     assert_within_limits_and_at_rest,
@@ -35,64 +34,12 @@ from tests.lab import (
     write_toml,
 )
 
-LEFT = Qt.MouseButton.LeftButton
-
-
-class User:
-    def __init__(self, qtbot, folder):
-        self.qtbot, self.folder = qtbot, folder
-        self.rig = write_toml(folder / "rig.toml", rig_values(loop={"rate_hz": 100}))
-        self.window = self.open()
-
-    def open(self):
-        window = Window(QSettings(str(self.folder / "window.ini"), QSettings.Format.IniFormat), self.rig)
-        window.show()
-        return window
-
-    def wait(self, condition):
-        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
-
-    def idle(self):
-        self.qtbot.wait(30)
-        self.wait(lambda: not self.window.bench.jobs.is_busy())
-
-    def click(self, widget):
-        self.wait(widget.isEnabled)
-        self.qtbot.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
-
-    def view(self, index):
-        bar = self.window.tabs.tabBar()
-        self.qtbot.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())
-
-    def type(self, field, words):
-        field.selectAll()
-        self.qtbot.keyClicks(field, words)
-
-    def answer(self, button):
-        """Click it in the next question that comes up."""
-        box = next((box for box in self.window.findChildren(QMessageBox) if box.isVisible()), None)
-        self.qtbot.mouseClick(box.button(button), LEFT) if box else QTimer.singleShot(20, lambda: self.answer(button))
-
-    def start(self, seconds=1.0):
-        self.click(self.window.bar.arm_button)
-        self.click(self.window.bar.start_button)
-        self.wait(lambda: self.window.run.recent and self.window.run.recent["time"][-1] > seconds)
-
-    def last_run(self):
-        self.idle()
-        return read_run(runs_in(self.folder / "runs")[-1].path)
-
 
 @pytest.fixture
 def user(qtbot, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    person = User(qtbot, tmp_path)
-    person.opened = []
-    monkeypatch.setattr(widgets.QDesktopServices, "openUrl", lambda url: person.opened.append(url.toLocalFile()))
-    yield person
-    person.window.stop_and_close("stopped by the end of the test")
-    person.wait(person.window.isHidden)
-    person.window.deleteLater()
+    rig = write_toml(tmp_path / "rig.toml", rig_values(loop={"rate_hz": 100}))
+    with at_the_window(qtbot, tmp_path, monkeypatch, rig) as person:
+        yield person
 
 
 def test_setting_up(user):
@@ -213,6 +160,9 @@ def test_calibrating_a_dropped_file_and_applying_it(user):
         user.qtbot.wait(30)
     user.idle()
     assert view.fit.curves[0].time_s[0] == approx(10, abs=0.3)
+    user.type(view.edges[0], "5\r")
+    user.idle()
+    assert view.fit.curves[0].time_s[0] == approx(5, abs=0.1)
     user.type(view.choices.fields["blocking_ratio"], "0.6")
     user.click(view.apply_button)
     rig = load_rig(user.rig)
@@ -354,8 +304,11 @@ def test_a_film_is_marked_tracked_and_fitted(user, qtbot, tmp_path):
     view.open(films.draw(tmp_path / "a.mp4", seconds=20))
     film = view.film
     qtbot.waitUntil(lambda: film.leg.size().y() > 100)
-    film.leg.setPos(62, 20)
-    film.leg.setSize((56, 260))
+    film.leg.setPos(63, 20)
+    film.leg.setSize((56, 259))
+    qtbot.keyClick(film.view, Qt.Key.Key_Left)
+    qtbot.keyClick(film.view, Qt.Key.Key_Down, Qt.KeyboardModifier.ShiftModifier)
+    assert (film.leg.pos().x(), film.leg.size().y()) == (62, 260)
     for y in (10, 310):
         point = film.view.mapFromScene(film.box.mapViewToScene(QPointF(180, y)))
         qtbot.mouseClick(film.view.viewport(), Qt.MouseButton.LeftButton, pos=point)
@@ -413,3 +366,35 @@ def test_a_campaign_is_built_in_a_form_and_a_run_is_measured_with_cursors(user):
     assert hz[np.argmax(density)] == approx(0.5, abs=0.07)
     user.type(review.filter, "aborted")
     assert review.table.rowCount() == 0
+    details.cursor_times[1].selectAll()
+    user.qtbot.keyClicks(details.cursor_times[1], "14\r")
+    assert details.cursors[1].value() == 14
+
+
+def test_ranges_lists_and_tables_have_editors(user):
+    rig, test = user.window.setup.rig, user.window.setup.test
+    user.type(rig.form.fields["valve.blocking_range"].ends[1], "0,9")
+    assert rig.settings.valve.blocking_range == (0.05, 0.9)
+    test.open(examples.FOLDER / "hybrid.toml")
+    test.form.show_all(True)
+    for place, words in enumerate(("12,5", "0.8")):
+        user.type_into_cell(test.form.fields["valve.schedule"], 0, place, words)
+    assert test.settings.valve.schedule == [(12.5, 0.8)] and test.form.fields["valve.schedule"].rowCount() == 2
+    for key, words in (("mass_kg", "900"), ("stiffness_n_m", "8000")):
+        editor = user.drop_down(test.form.fields[f"hybrid.structure.{key}"])
+        user.type_into_cell(editor, 1, 0, words)
+        editor.close()
+    assert test.form.fields["hybrid.structure.mass_kg"].text() == "1300.0, 900.0"
+    assert test.form.values["hybrid"]["structure"]["stiffness_n_m"] == [11800, 8000]
+
+
+def test_a_design_becomes_a_rig_and_a_hybrid_test_that_may_run(user):
+    window = user.window
+    user.view(4)
+    user.click(window.design.design_button)
+    user.click(window.design.savers[-1])
+    user.wait(lambda: window.bench.test.hybrid)
+    tube = window.design.design.model.dampers[0]
+    assert window.bench.test.hybrid.count == tube.count and window.bench.rig.damper.area_m2 == tube.area_m2
+    user.click(window.bar.arm_button)
+    user.wait(window.bar.start_button.isEnabled)

@@ -30,9 +30,7 @@ def achieved_damping(run, hz, start_s, stop_s):
     ("amplitude", "hz"), [(0.004, 0.465), (0.013, 0.465), (0.04, 0.465), (0.04, 0.37), (0.02, 0.65)]
 )
 def test_both_laws_hold_their_damping_on_an_uncalibrated_rig(tmp_path, law, amplitude, hz):
-    run = record(
-        make_rig(rate_hz=500), make_test({"law": law}, amplitude_m=amplitude, frequency_hz=hz, duration_s=50), tmp_path
-    )
+    run = record(make_rig(), make_test({"law": law}, amplitude_m=amplitude, frequency_hz=hz, duration_s=50), tmp_path)
     assert achieved_damping(run, hz, 24, 41) == approx(0.10, rel=0.05)
     assert steady_state(run, plan_of(run)).damping_ratio == approx(0.10, rel=0.06)
     assert not run.events_of("end")[0]["valve"]["warnings"]
@@ -48,7 +46,7 @@ def test_damping_out_of_reach_is_reported(tmp_path, ratio, amplitude, end):
 
 @pytest.mark.parametrize(("ratio", "head_loss"), [(0.2, 3.55), (0.8, 54.0)])
 def test_a_stepped_sine_finds_the_closed_form(tmp_path, ratio, head_loss):
-    rig = make_rig(simulation={"head_loss": [[0.2, 3.55], [0.8, 54.0]]})
+    rig = make_rig(rate_hz=100, simulation={"head_loss": [[0.2, 3.55], [0.8, 54.0]]})
     run = record(rig, make_test({"blocking_ratio": ratio}, kind="stepped_sine", amplitude_m=0.04, steps=7), tmp_path)
     hz, amplitude, phase = measured_response(run, plan_of(run)).T
     expected = reference.wu_amplitude(math.tau * hz, 0.04, head_loss)

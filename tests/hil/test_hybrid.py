@@ -62,7 +62,7 @@ def test_sadeks_ten_storeys_on_a_real_record(tmp_path, data):
 
 @pytest.mark.parametrize("cell", [{}, {"force": {"driver": "simulated", "tube_mass_kg": 20}}])
 def test_sensor_noise_alone_is_no_energy_error_even_for_many_tubes(tmp_path, cell):
-    test = make_test(hybrid={"structure": TEN_STOREYS, "count": 857}, amplitude_m=1e-5, duration_s=30)
+    test = make_test(hybrid={"structure": TEN_STOREYS, "count": 857}, amplitude_m=1e-5, duration_s=15)
     run = record(make_rig(rate_hz=1000, simulation={"table_delay_s": 0.04}, **cell), test, tmp_path)
     assert np.abs(run["energy_error"]).max() < 0.05
 
@@ -71,7 +71,7 @@ def peak_magnification(folder, force_n, valve):
     """The structure of Shiri's example: 1 % damping, mass ratio 0.02, κ = 0.6, tuning 0.985."""
     tube = {"horizontal_length_m": 1.38, "vertical_length_m": 0.46}
     omega, mass = math.sqrt(2 * 9.81 / 2.3) / 0.985, 51.75 / 0.02
-    rig = make_rig(damper=tube, simulation={"natural_frequency_hz": 0.985 * omega / math.tau})
+    rig = make_rig(rate_hz=100, damper=tube, simulation={"natural_frequency_hz": 0.985 * omega / math.tau})
     hybrid = {"structure": {"mass_kg": [mass], "stiffness_n_m": [mass * omega**2], "damping_ratio": 0.01}}
     steps = (omega / math.tau * np.array([0.945, 0.955, 0.965, 1.005, 1.015, 1.025])).tolist()
     run = record(rig, make_test(valve, hybrid, kind="stepped_sine", amplitude_n=force_n, frequencies_hz=steps), folder)
@@ -109,12 +109,12 @@ def test_a_growing_energy_error_aborts(tmp_path):
 
 def test_laws_are_compared_on_one_excitation(tmp_path):
     test = make_test(hybrid={"structure": ONE_STOREY}, kind="record", peak_g=0.05)
-    result = compare_laws(make_rig(), test, tmp_path, Operator(), fast=True)
+    result = compare_laws(make_rig(rate_hz=100), test, tmp_path, Operator(), fast=True)
     sizes = {row["case"]: row["rms_m"] for row in result.rows}
     assert list(sizes) == ["no damper", "fixed", "instantaneous", "envelope", "on_off", "lqr"]
     assert max(sizes["on_off"], sizes["lqr"]) < 0.97 * sizes["fixed"] < 0.8 * sizes["no damper"]
     mistuned = test.changed(hybrid={"structure": {"mass_kg": [1e5], "stiffness_n_m": [1e7], "damping_ratio": 0.05}})
-    assert "gains nothing" in compare_laws(make_rig(), mistuned, tmp_path, Operator(), fast=True).verdict
+    assert "gains nothing" in compare_laws(make_rig(rate_hz=100), mistuned, tmp_path, Operator(), fast=True).verdict
 
 
 def test_a_record_is_within_one_percent_after_correction(tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from hil.prediction.forecast import require_safe
 from hil.procedures.operator import Operator
+from hil.procedures.remedies import centred, remedies
 from hil.procedures.running import run_test
 from hil.procedures.small_move import small_move
 from hil.setup.definition import load_test
@@ -120,3 +121,22 @@ def test_the_small_move_judges_a_frame_and_a_vertical_shaker(tmp_path, measures)
     )
     assert [found[f"{name}_gain"] for name in ("frame", "vertical", "level")] == pytest.approx([1, 1, 1], abs=0.3)
     assert not found["findings"]
+
+
+@pytest.mark.parametrize(
+    ("gains", "wrong_scales", "changes"),
+    [
+        ({"table": -1, "level": 1}, {"table": False}, [("table", {"scale_per_v": -0.0125})]),
+        ({"table": -1, "level": -1}, {"table": False, "level": False}, [("table", {"output_m_per_v": -0.0125})]),
+        ({"table": 2, "level": 2.05}, {"table": True, "level": True}, [("table", {"output_m_per_v": 0.025})]),
+        ({"table": 2, "level": 1.02}, {"table": True}, [("table", {"scale_per_v": 0.00625})]),
+        ({"table": 2, "level": 3}, {"table": True, "level": True}, []),
+        ({"table": 1.07, "level": 1.03}, {"table": True}, []),
+        ({"table": 1, "level": -1.03}, {"level": False}, [("level", {"scale_per_v": -0.1})]),
+        ({"table": 1, "level": 0.5}, {"level": True}, [("level", {"scale_per_v": 0.2})]),
+    ],
+)
+def test_a_remedy_is_offered_only_where_the_cause_is_clear(gains, wrong_scales, changes):
+    rig = make_rig(table=ni.TABLE, level={"driver": "ni", "channel": "Dev1/ai1", "scale_per_v": 0.1})
+    assert [(each.role, each.values) for each in remedies(rig, gains, wrong_scales)] == changes
+    assert centred(rig, 0.025) == {"offset_v": 2.0}

@@ -28,7 +28,9 @@ def command(tmp_path, monkeypatch, capsys):
 
     run("init")
     rig = tmp_path / "rig.toml"
-    rig.write_text(rig.read_text("utf-8").replace("rate_hz = 1000", "rate_hz = 200"), "utf-8")
+    rig.write_text(rig.read_text("utf-8").replace("rate_hz = 1000", "rate_hz = 100"), "utf-8")
+    campaign = tmp_path / "campaign.toml"
+    campaign.write_text(campaign.read_text("utf-8").replace("0.43, 0.47, 0.51", "0.47"), "utf-8")
     return run
 
 
@@ -167,7 +169,8 @@ def test_only_a_command_to_run_it_loads_a_labs_code(command, tmp_path):
     assert "has changed since" in command(f"replay {path}")["changed_code"][0]
 
 
-def test_status_2_never_comes_after_movement(command, tmp_path):
+def test_status_2_never_comes_after_movement(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("calibration.automatic.openings", lambda _: [0.6, 0.8])
     result = command("calibrate rig rig.toml --fast --out found --figures bmp", status=1)
     assert "had moved" in result["error"] and list((tmp_path / "found").glob("*.tdms"))
 

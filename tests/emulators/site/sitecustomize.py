@@ -2,10 +2,8 @@
 
 import json
 import os
+import sys
 from pathlib import Path
-
-from hil.setup.rig import load_rig
-from tests.emulators.ni import NiEmulator
 
 
 def _log(volts):
@@ -21,4 +19,17 @@ def _held():
     return {channel: volts for line in lines for channel, volts in json.loads(line).items()}
 
 
-NiEmulator(load_rig(os.environ["EMULATED_NI_TRUTH"]), virtual=False, log=_log, held=_held).install()
+def _install():
+    from hil.setup.rig import load_rig
+    from tests.emulators.ni import NiEmulator
+    from tests.emulators.plumbing import PlumbedNi, pipes
+
+    truth = load_rig(os.environ["EMULATED_NI_TRUTH"])
+    if shared := os.environ.get("EMULATED_PIPES"):
+        PlumbedNi(truth, pipes(Path(shared)), log=_log, held=_held).install()
+    else:
+        NiEmulator(truth, virtual=False, log=_log, held=_held).install()
+
+
+if not {"recorder", "drivers.serial.worker"} & set(sys.orig_argv):  # They use no NI device, and start sooner without.
+    _install()
