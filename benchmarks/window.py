@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from PySide6.QtCore import QEvent, QEventLoop, QObject, QSettings, QTimer
+from PySide6.QtCore import QEvent, QEventLoop, QObject, QSettings, QSize, QTimer
 from PySide6.QtWidgets import QApplication
 
 from benchmarks.measuring import show, timed
@@ -50,7 +50,7 @@ def open_window(folder):
     settings = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat)
     settings.setValue("folder", str(folder))
     window = Window(settings)
-    window.resize(1366, 700)
+    window.resize(window.screen().availableSize().boundedTo(QSize(1366, 770)) - QSize(0, 70))
     window.show()
     return window
 
