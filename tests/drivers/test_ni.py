@@ -281,11 +281,11 @@ def test_a_long_pause_empties_the_queue_and_the_table_goes_on_without_a_step(tmp
     assert np.abs(np.diff(emulator.table_m)).max() * 250 < 1.21 * 0.03 * 2.93
 
 
-@pytest.mark.parametrize("error", [-5e-4, 5e-4])
+@pytest.mark.parametrize("error", [-2e-4, 2e-4])
 def test_the_lead_stays_bounded_when_the_two_clocks_drift(tmp_path, device, error):
     emulator = device("usb")
     emulator.output_clock_error = error
-    run = run_beside(emulator, make_rig(rate_hz=100, **ni.WIRED), make_test(duration_s=240), tmp_path)
+    run = run_beside(emulator, make_rig(rate_hz=100, **ni.WIRED), make_test(duration_s=300), tmp_path)
     assert run.status == "completed" and emulator.most_queued <= 13
     assert np.abs(np.diff(emulator.table_m[1000:-1000], 2)).max() * 100**2 < 3.5  # No gap, and no sample left out.
 

@@ -89,6 +89,7 @@ class User:
 @contextmanager
 def at_the_window(qtbot, folder, monkeypatch, rig=None):
     monkeypatch.chdir(folder)
+    monkeypatch.setattr("gui.window._FRAME_MS", 100)  # Drawing is most of the cost. A benchmark has the true rate.
     person = User(qtbot, folder, rig)
     monkeypatch.setattr(widgets.QDesktopServices, "openUrl", lambda url: person.opened.append(url.toLocalFile()))
     try:

@@ -109,7 +109,7 @@ def test_bad_input_is_status_2_with_its_cause(command, tmp_path, line, message):
 
 
 def test_init_overwrites_nothing(command, tmp_path):
-    assert command("init")["files"] == [] and "rate_hz = 200" in (tmp_path / "rig.toml").read_text("utf-8")
+    assert command("init")["files"] == [] and "rate_hz = 100\n" in (tmp_path / "rig.toml").read_text("utf-8")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
