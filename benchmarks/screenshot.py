@@ -36,6 +36,7 @@ def tour(window):
     window.calibrate.automatic_button.click()
     idle()
     yield "calibrate"
+    window.run.recent = None
     start_test(window, 20.3)
     yield "window"
     window.bench.stop()
@@ -48,6 +49,10 @@ def tour(window):
     QTest.keyClicks(review.details.second, "S")
     idle()
     yield "review"
+    window.tabs.setCurrentWidget(window.design)
+    window.design.design_button.click()
+    idle()
+    yield "design"
 
 
 def main(folder=ROOT / "docs", theme="light"):

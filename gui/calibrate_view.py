@@ -62,7 +62,7 @@ class CalibrateView(QWidget):
         opener = button("Open a recording…", lambda: self.open(choose_file(self, "Open a recording", bench.folder)))
         self.notes = text(role="error")
         self.results = Records()
-        self.results.setMaximumHeight(186)
+        self.results.setMaximumHeight(140)
         self.apply_button = button("Apply to the rig", self._apply, "primary")
         self.undo_button = button("Undo", self._undo)
         self._undone: list[str | None] = []
@@ -70,11 +70,15 @@ class CalibrateView(QWidget):
         self.report_button = button("Report", self._report)
 
         view = pg.GraphicsLayoutWidget()
-        self._damping = add_plot(view, "Damping", "Amplitude")
-        self._top = add_plot(view, "Level")
-        bottom = add_plot(view, "Residual", "Time (s)", self._top)
-        view.ci.layout.setRowStretchFactor(0, 2)
+        view.setMinimumHeight(200)
+        self._damping = add_plot(view, "Total damping ratio", "Amplitude", row=0, col=0, rowspan=2)
+        self._top = add_plot(view, "Level", row=0, col=1)
+        bottom = add_plot(view, "Residual", "Time (s)", self._top, row=1, col=1)
+        bottom.getAxis("left").setTickDensity(0.5)
+        view.ci.layout.setRowStretchFactor(0, 3)
         view.ci.layout.setRowStretchFactor(1, 2)
+        view.ci.layout.setColumnStretchFactor(0, 2)
+        view.ci.layout.setColumnStretchFactor(1, 3)
         self._data, self._fitted = (
             self._top.plot(pen=theme.pen(c), name=n) for c, n in ((theme.GREY, "data"), (theme.BLUE, "fit"))
         )
@@ -128,6 +132,8 @@ class CalibrateView(QWidget):
         self.fast.setEnabled(bool(rig and rig.is_simulated))
         self.apply_button.setEnabled(bool(rig and self.fit) and free)
         self.report_button.setEnabled(bool(self.fit))
+        for edge in self.edges:
+            edge.setEnabled(self._recording is not None)
         self.undo_button.setEnabled(bool(self._undone) and free)
         self.changes.setText(self._what_apply_does() if rig and self.fit else "")
 
@@ -275,7 +281,7 @@ class CalibrateView(QWidget):
         for number, opening in enumerate(fit.openings):
             amplitudes = np.array([point.amplitude for point in opening.damping_curve])
             ratios = [point.damping_ratio for point in opening.damping_curve]
-            names = ("measured", "equation") if number == 0 else (None, None)
+            names = ("curve", "equation") if number == 0 else (None, None)
             for bound in ([ratio.low for ratio in ratios], [ratio.high for ratio in ratios]):
                 plot.plot(scale * amplitudes, bound, pen=theme.pen(theme.GREY))
             values = [ratio.value for ratio in ratios]

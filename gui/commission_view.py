@@ -123,7 +123,9 @@ class CommissionView(QWidget):
             self.numbers = {role: text("–", wrap=False) for role in self._units}
             for role, number in self.numbers.items():
                 number.setStyleSheet("font-size: 34pt; font-weight: 600")
-                self._number_rows.addRow(text(label(role), "figure", wrap=False), number)
+                name = text(label(role), "figure", wrap=False)
+                name.setMinimumSize(90, number.sizeHint().height())
+                self._number_rows.addRow(name, number)
             self._is_watching = True
             bench.tell("Reading the devices. Nothing moves.")
 

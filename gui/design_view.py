@@ -67,6 +67,8 @@ class DesignView(QWidget):
         self.notes = text(role="error")
         self.results.setMaximumHeight(190)
         view = pg.GraphicsLayoutWidget()
+        view.setMinimumHeight(230)
+        self.results.setMinimumHeight(70)
         plots = (
             add_plot(view, "Steady (m)", "Frequency (Hz)"),
             add_plot(view, "Top floor (m)", "Time (s)"),

@@ -56,8 +56,8 @@ class Editor(QWidget):
         self.everything = QCheckBox("All settings")
         self.everything.toggled.connect(self.form.show_all)
         self.form.edited.connect(self._edited)
-        tools = row(self.open_button, self.save_button, button("Save as…", self.save_as), None, self.everything)
-        self.setLayout(layout := column(self._title, tools, scrolled(self.form)))
+        tools = row(self.open_button, self.save_button, button("Save as…", self.save_as), None)
+        self.setLayout(layout := column(row(self._title, None, self.everything), tools, scrolled(self.form)))
         layout.setContentsMargins(0, 0, 0, 0)
         self.open(examples.FOLDER / f"{samples[0]}.toml")
 

@@ -87,7 +87,7 @@ def _parsed(key: Key, words: str) -> Any:
 
 def _caption(key: str) -> QLabel:
     caption = text(label(key), wrap=False)
-    caption.setMinimumWidth(158)
+    caption.setMinimumWidth(140)
     return caption
 
 

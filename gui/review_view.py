@@ -62,8 +62,8 @@ def _record(run: Run) -> dict[str, Any]:
     return {
         "test": run.setup["test"]["name"],
         "started": run.started[:19].replace("T", " "),
-        "length_s": round(run.samples / run.rate_hz),
         "status": run.status,
+        "length_s": round(run.samples / run.rate_hz),
     }
 
 
@@ -177,7 +177,10 @@ class ReviewView(QWidget):
                 (self.plot.plot(pen=theme.pen(colour), name=escape(run.path.stem)), trace)
                 for (run, trace), colour in zip(loaded, theme.TRACES, strict=False)
             ]
-            if loaded:
+            self.details.setEnabled(bool(loaded))
+            if not loaded:
+                self.plot.setLabel("left", "That run has no samples" if paths else "Choose one or more runs")
+            else:
                 unit = loaded[0][0].units[channel]
                 self.plot.setLabel("left", escape(f"{channel} ({unit})" if unit else channel))
                 self.plot.setXRange(0, max(run.samples / run.rate_hz for run, _ in loaded), padding=0.01)

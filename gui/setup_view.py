@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from drivers.custom import plugin
 from formats.labels import label
@@ -54,17 +54,17 @@ class SetupView(QWidget):
         limit = theme.pen(theme.ORANGE, dashed=True)
         self._limits = [[plot.addLine(y=0, pen=limit) for _ in range(2)] for plot in self._plots]
         self.devices = Records()
-        self.devices.setFixedHeight(112)
         self.read_button = button(
             "Read", lambda: self._read(zero=False), tip="Open each device and read it. Nothing moves."
         )
         self.zero_button = button(
             "Zero", lambda: self._read(zero=True), tip="Every test also zeroes the sensors, at rest."
         )
-        preview = panel(self.frequency, self.level, self.verdict, view, title="Prediction")
-        devices = panel(row(self.devices, column(self.read_button, self.zero_button, None)), title="Devices")
-        devices.setMaximumHeight(160)
-        self.setLayout(column(split("setup", [self.rig, self.test, panel(preview, devices)], [390, 390, 560])))
+        view.setMinimumHeight(170)
+        pages = QTabWidget()
+        pages.addTab(panel(self.frequency, self.level, self.verdict, view), "Prediction")
+        pages.addTab(panel(row(self.read_button, self.zero_button, None), self.devices), "Devices")
+        self.setLayout(column(split("setup", [self.rig, self.test, pages], [350, 350, 620])))
         self.rig.changed.connect(self._edited)
         self.test.changed.connect(self._edited)
         bench.changed.connect(self._enable)

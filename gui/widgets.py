@@ -40,6 +40,7 @@ _READABLE = {
     "text": "Serial text",
     "dynamixel": "Dynamixel servo",
     "none": "None: fixed plates",
+    "den_hartog": "Den Hartog",
     "on_off": "On-off",
     "von_karman": "von Kármán",
     "rse": "Single-ended (RSE)",
@@ -119,8 +120,19 @@ def split(name: str, parts: Sequence[QWidget], sizes: Sequence[int]) -> QSplitte
     return splitter
 
 
-def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_to: Any = None) -> Any:
-    plot = view.addPlot(row=len(view.ci.items), col=0, enableMenu=False)
+class _Axis(pg.AxisItem):
+    def logTickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        """Plain numbers, and few enough that they do not run into each other."""
+        decades = abs(self.range[1] - self.range[0])
+        digits = "1" if decades > 2.5 else "125" if decades > 0.8 else "123456789"
+        numbers = [10.0**value * scale for value in values]
+        return [f"{number:.3g}" if f"{number:.0e}"[0] in digits else "" for number in numbers]
+
+
+def add_plot(view: pg.GraphicsLayoutWidget, left: str, bottom: str = "", linked_to: Any = None, **place: int) -> Any:
+    """Below the others, unless `place` gives its row and column."""
+    axes = {side: _Axis(side) for side in ("left", "bottom")}
+    plot = view.addPlot(**(place or {"row": len(view.ci.items), "col": 0}), enableMenu=False, axisItems=axes)
     legend = plot.addLegend(colCount=4, verSpacing=-8)
     legend.setParentItem(plot)  # Into a strip above the traces.
     legend.anchor((1, 0), (1, 0), offset=(0, -9))

@@ -115,3 +115,10 @@ def test_a_table_that_we_drive_by_an_accelerometer(tmp_path):
     for test, cause in ((make_test(hybrid=hybrid), "position sensor"), (make_test(kind="record"), "goes down to 0.1")):
         with pytest.raises(InputError, match=cause):
             make_plan(rig, test)
+
+
+def test_a_guided_calibration_with_a_valve_verifies_the_law(tmp_path, monkeypatch):
+    monkeypatch.setattr("calibration.automatic.openings", lambda _: [0.4, 0.8])
+    result = calibrate_rig(make_rig(rate_hz=50, table={"kind": "external"}), tmp_path, fast=True)
+    assert [each.head_loss.value for each in result.fit.openings] == approx([6.3473, 51.6413], rel=0.03)
+    assert result.verification["passed"] and not result.warnings
