@@ -65,6 +65,8 @@ class Fit:
     simulated: bool = False
     read_as: list[str] = field(default_factory=list)
     """How each file was understood, in a line."""
+    valve_moved: bool = False
+    """Then no one head loss describes the damping curve."""
 
     @property
     def damping_curve(self) -> list[DampingPoint]:
@@ -248,4 +250,5 @@ def judge(
         damping_curves=curves,
         simulated=any(each.rig and not each.rig.level.is_physical for each in recordings),
         read_as=[recording.read_as for recording in recordings if recording.read_as],
+        valve_moved=any(segment.loss_shape is not None for segment in problem.segments),
     )

@@ -287,8 +287,9 @@ class CalibrateView(QWidget):
             values = [ratio.value for ratio in ratios]
             dots = {"symbol": "o", "symbolSize": 5, "symbolBrush": theme.BLUE, "symbolPen": None}
             plot.plot(scale * amplitudes, values, pen=theme.pen(theme.BLUE), name=names[0], **dots)
-            by_equation = fit.by_equation(opening, amplitudes)
-            plot.plot(scale * amplitudes, by_equation, pen=theme.pen(theme.ORANGE), name=names[1])
+            if not fit.valve_moved:
+                by_equation = fit.by_equation(opening, amplitudes)
+                plot.plot(scale * amplitudes, by_equation, pen=theme.pen(theme.ORANGE), name=names[1])
         plot.autoRange()
 
     def _show_fit(self, fit: Fit) -> None:

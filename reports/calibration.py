@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from calibration.sensor import SensorFit
 from formats.run_file import is_run_file, read_run
 from physics.orifice import idelchik_formula, orifice_map, wu_formula
 from reports.methods import add_methods
-from reports.page import COLOURS, GREY, Page, legend_above, log_scale, trace
+from reports.page import COLOURS, GREY, MARKERS, Page, legend_above, log_scale, trace
 
 _MOST_CURVES = 12
 
@@ -34,9 +35,10 @@ def _map_figure(page: Page, points: Points, measured: Points, errors: Sequence[S
 
 def _damping_figure(page: Page, fit: Fit, name: str) -> None:
     scale, unit = (1000, "mm") if fit.unit == "m" else (1, fit.unit or "as recorded")
-    caption = "The total damping ratio against the amplitude, with 95 % intervals. Dashed: the fitted equation."
+    caption = "The total damping ratio against the amplitude, with 95 % intervals."
+    caption += "" if fit.valve_moved else " Dashed: the fitted equation."
     with page.figure(f"{name}-damping", caption) as (axis,):
-        for opening, colour, marker in zip(fit.openings, cycle(COLOURS), cycle("os^Dv<>")):
+        for opening, colour, marker in zip(fit.openings, cycle(COLOURS), cycle(MARKERS)):
             amplitudes = np.array([point.amplitude for point in opening.damping_curve])
             ratios = [point.damping_ratio for point in opening.damping_curve]
             title = "measured" if opening.blocking_ratio is None else f"λ = {opening.blocking_ratio:.3g}"
@@ -45,11 +47,22 @@ def _damping_figure(page: Page, fit: Fit, name: str) -> None:
             axis.plot(
                 scale * amplitudes, [ratio.value for ratio in ratios], marker + "-", ms=3, color=colour, label=title
             )
-            axis.plot(scale * amplitudes, fit.by_equation(opening, amplitudes), "--", color="#333333", lw=0.9)
+            if not fit.valve_moved:
+                axis.plot(scale * amplitudes, fit.by_equation(opening, amplitudes), "--", color="#333333", lw=0.9)
         axis.set(xlabel=f"Amplitude of the level ({unit})", ylabel="Total damping ratio")
         log_scale(axis, "x")
         log_scale(axis)
         legend_above(axis)
+
+
+def _with_units(values: dict[str, Any], level_unit: str) -> dict[str, Any]:
+    """Without what is absent, or is drawn instead."""
+    amplitudes = {
+        key: f"{key} ({level_unit or 'as recorded'})" for key in ("typical_amplitude", "head_loss_amplitudes")
+    }
+    return {
+        amplitudes.get(key, key): value for key, value in values.items() if value is not None and key != "damping_curve"
+    }
 
 
 def add_fit(page: Page, fit: Fit, name: str = "fit", *, histories: bool = True) -> None:
@@ -63,10 +76,12 @@ def add_fit(page: Page, fit: Fit, name: str = "fit", *, histories: bool = True) 
     hidden = {"warnings", "fitted", "damping_curve", "read_as", "head_loss_map", "level_unit"}
     if len(fit.openings) > 1:
         hidden |= set(vars(fit.openings[0])) - {"natural_frequency_rad_s"}
-    page.facts({key: value for key, value in fit.summary().items() if key not in hidden})
+    if fit.valve_moved:  # It is the rig's, and was not fitted.
+        hidden.add("viscous_damping_ratio")
+    page.facts(_with_units({key: value for key, value in fit.summary().items() if key not in hidden}, fit.unit))
     mapped = [(o.blocking_ratio, o.head_loss) for o in fit.openings if o.blocking_ratio is not None and o.head_loss]
     if len(mapped) > 1:
-        page.table([{key: value for key, value in vars(o).items() if key != "damping_curve"} for o in fit.openings])
+        page.table([_with_units(vars(opening), fit.unit) for opening in fit.openings])
         measured = [(ratio, loss.value) for ratio, loss in mapped]
         _map_figure(
             page,
@@ -85,8 +100,7 @@ def add_fit(page: Page, fit: Fit, name: str = "fit", *, histories: bool = True) 
             bottom.set(xlabel="Time (s)", ylabel=f"Residual ({unit})")
             legend_above(top)
     page.table(fit.summary()["fitted"])
-    for line in fit.read_as:
-        page.text(f"Read as: {line}")
+    page.table([{"read_as": line} for line in fit.read_as])
 
 
 def fit_page(fit: Fit) -> Page:

@@ -24,10 +24,15 @@ FIGURE_FORMATS = ("pdf", "svg", "png")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 """Okabe and Ito's palette, which the colour-blind can tell apart."""
 GREY = "#8a8a8a"
+MARKERS = "os^Dv<>"
+DASHES = ("-", "--", ":", "-.")
+"""Lines that differ in colour differ in one of these too, for a print in grey."""
 
 _SIMULATED = "SIMULATED RIG: no real tube"
 _PRINTED_MARK = f'@page{{@top-right{{content:"{_SIMULATED}";font:600 9pt sans-serif}}}}'
 _MOST_VECTOR_POINTS = 10_000
+_MOST_NARROW_COLUMNS = 4
+_BENEATH = "\n("
 
 _STYLE: Any = {
     "font.size": 9,
@@ -54,12 +59,15 @@ div{overflow-x:auto}table{border-collapse:collapse;margin:.7em 0;font-variant-nu
 td,th{padding:.2em 1.2em .2em 0;text-align:left;vertical-align:top;border-bottom:1px solid #edf0f2}th{font-weight:600}
 td+td{white-space:nowrap}
 figure{margin:1.2em 0}img{max-width:100%}figcaption,footer{color:#59636e;font-size:.9em}footer{margin-top:3em}
-.warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.4em .8em}pre{white-space:pre-wrap;font-size:.85em}
+.warning{background:#fff4e0;border-left:4px solid #e69f00;padding:.4em .8em .4em 1.8em}
+pre{white-space:pre-wrap;font-size:.85em}
 .simulated{background:#1d2329;color:#fff;padding:.2em .8em;font-weight:600}
+.wide td{white-space:pre}
 .methods td,.methods td+td{white-space:normal}
 @page{size:A4;margin:18mm}
-@media print{body{margin:0;padding:0;max-width:none;font-size:10pt}figure,tr,.warning{break-inside:avoid}
+@media print{body{margin:0;padding:0;max-width:none;font-size:10pt}figure,tr{break-inside:avoid}
 h2{break-after:avoid}div{overflow:visible}td+td{white-space:normal}details{display:none}
+.wide{font-size:7.5pt}.wide td,.wide th{padding-right:.6em}.wide td+td{white-space:pre}
 .simulated{background:none;color:#000;border:1px solid}}
 """
 
@@ -128,7 +136,10 @@ class Page:
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def warnings(self, texts: Sequence[str]) -> None:
-        self._parts += [f'<p class="warning">{escape(worded(text, _in_words))}</p>' for text in texts]
+        """In one box, a line each."""
+        if texts:
+            lines = "".join(f"<li>{escape(worded(text, _in_words))}</li>" for text in texts)
+            self._parts.append(f'<ul class="warning">{lines}</ul>')
 
     def listing(self, title: str, text: str) -> None:
         self._parts.append(f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>")
@@ -149,9 +160,16 @@ class Page:
 
     def table(self, records: Sequence[Mapping[str, object]]) -> None:
         keys = list(dict.fromkeys(key for record in records for key in record))
-        rows = ["".join(f"<th>{escape(label(key))}</th>" for key in keys)]
-        rows += ["".join(f"<td>{escape(shown(record.get(key)))}</td>" for key in keys) for record in records]
-        self._parts.append("<div><table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table></div>")
+        is_wide = len(keys) > _MOST_NARROW_COLUMNS
+        head = "".join(f"<th>{escape(label(key))}</th>" for key in keys)
+
+        def cell(value: object) -> str:
+            """In a wide table an interval goes beneath its value."""
+            return f"<td>{escape(shown(value).replace(' (', _BENEATH) if is_wide else shown(value))}</td>"
+
+        body = "".join(f"<tr>{''.join(cell(record.get(key)) for key in keys)}</tr>" for record in records)
+        style = ' class="wide"' * is_wide
+        self._parts.append(f"<div><table{style}><thead><tr>{head}</tr></thead>{body}</table></div>")
 
     @contextmanager
     def figure(self, name: str, caption: str, rows: int = 1, columns: int = 1, **layout: Any) -> Iterator[Any]:

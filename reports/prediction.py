@@ -13,7 +13,7 @@ from formats.labels import label
 from physics.earthquake import GroundMotion
 from physics.quantities import GRAVITY_M_S2
 from physics.spectrum import SPECTRUM_PERIODS_S, response_spectrum
-from reports.page import COLOURS, GREY, Page, legend_above, log_scale, trace
+from reports.page import COLOURS, GREY, MARKERS, Page, legend_above, log_scale, trace
 
 
 def record_page(motions: list[GroundMotion]) -> Page:
@@ -83,13 +83,14 @@ def design_page(design: Design) -> Page:
     _add_frequency_response(page, design.harmonic)
     caption = "Peak responses over the bare structure's, for one tube of this tuning and loss at other sizes."
     with page.figure("indices", caption, columns=2) as axes:
-        for mass_ratio, group in itertools.groupby(design.sweep(), lambda row: row["mass_ratio"]):
+        groups = itertools.groupby(design.sweep(), lambda row: row["mass_ratio"])
+        for (mass_ratio, group), marker in zip(groups, itertools.cycle(MARKERS)):
             rows = list(group)
             for axis, key in zip(axes, ("structure_index", "liquid_index"), strict=True):
                 axis.plot(
                     [row["length_ratio"] for row in rows],
                     [row[key] for row in rows],
-                    "o-",
+                    marker=marker,
                     label=f"μ = {mass_ratio:g}",
                 )
                 axis.set(xlabel="Length ratio B/L", ylabel=label(key))
@@ -114,9 +115,9 @@ def study_page(study: Study) -> Page:
             for axis, (kind, name) in zip(
                 axes, itertools.product(("mean", "cov"), ("displacement", "acceleration")), strict=True
             ):
-                for value in sorted({row[curves] for row in rows}):
+                for value, marker in zip(sorted({row[curves] for row in rows}), itertools.cycle(MARKERS)):
                     points = sorted((row[across], row[f"{name}_ratio_{kind}"]) for row in rows if row[curves] == value)
-                    axis.plot(*zip(*points, strict=True), ".-", label=f"{value:g}")
+                    axis.plot(*zip(*points, strict=True), marker=marker, markersize=3, label=f"{value:g}")
                 axis.set(
                     ylabel=f"Mean {name}" if kind == "mean" else "Coeff. of variation",
                     xlabel=label(across) * (kind == "cov"),

@@ -56,9 +56,10 @@ def add_analysis(page: Page, found: Dynamics) -> None:
             _bode(axes, found.response)
     with page.figure("power", "Power spectral densities.") as (axis,):
         for (name, values), style in zip(found.spectra.items(), ("--", "-"), strict=True):
-            axis.loglog(found.frequency_hz[1:], 1e6 * values[1:] + 1e-12, style, label=name)
+            axis.plot(found.frequency_hz[1:], 1e6 * values[1:] + 1e-12, style, label=name)
         axis.set(xlabel="Frequency (Hz)", ylabel="Density (mm²/Hz)")
         log_scale(axis, "x")
+        log_scale(axis)
         legend_above(axis)
     if not found.cycles:
         return

@@ -195,7 +195,6 @@ def run_page(run: Run) -> Page:
             add_analysis(page, analyse_run(run))
         add_frequency_response(page, run, plan, _add_own_fit(page, run, plan))
     add_methods(page, run)
-    page.heading("Record")
     page.listing("Events", "\n".join(json.dumps(event, ensure_ascii=False) for event in run.events))
     page.listing(
         f"Rig and test, as run by tlcd-lab {run.software_version}",

@@ -12,7 +12,7 @@ from hil.setup.plan import plan_of
 from physics.errors import InputError
 from reports.calibration import add_fit
 from reports.methods import add_methods
-from reports.page import COLOURS, GREY, Page, legend_above, trace
+from reports.page import COLOURS, DASHES, GREY, MARKERS, Page, legend_above, trace
 
 _MOST_FITTED = 16
 
@@ -35,19 +35,24 @@ def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
     key, what = ("amplitude_m", "Steady") if all("amplitude_m" in row for row in rows) else ("peak_level_m", "Peak")
     openings, amplitudes = (sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m"))
     with page.figure(
-        "campaign", f"{what} level. Colour gives the blocking ratio, and the marker the table's amplitude."
+        "campaign", f"{what} level. The line gives the blocking ratio, and the marker the table's amplitude."
     ) as (axis,):
         for (i, opening), (j, amplitude) in itertools.product(enumerate(openings), enumerate(amplitudes)):
             chosen = (
                 row for row in rows if (row["blocking_ratio"], row["command_amplitude_m"]) == (opening, amplitude)
             )
             if points := sorted((row["frequency_hz"], 1000 * row[key]) for row in chosen):
-                style = {"color": COLOURS[i % len(COLOURS)], "marker": "os^Dv<>"[j % 7]}
+                style = {
+                    "color": COLOURS[i % len(COLOURS)],
+                    "linestyle": DASHES[i % len(DASHES)],
+                    "marker": MARKERS[j % len(MARKERS)],
+                }
                 axis.plot(*zip(*points, strict=True), label=f"λ = {opening:g}, {1000 * amplitude:g} mm", **style)
         axis.set(xlabel="Frequency (Hz)", ylabel=f"{what} level (mm)", ylim=(0, None))
         if len(openings) * len(amplitudes) <= 24:
             legend_above(axis)
-    page.table(rows)
+    page.table([{key: value for key, value in row.items() if key != "run_file"} for row in rows])
+    page.text("The summary's CSV file also names each run's file.")
     _add_campaign_fit(page, rows, out)
     add_methods(page, first)
     return {"summary_file": write_records(out / "summary.csv", rows), "report": page.save(out / "campaign.html")}

@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of the many processes would compile the project afresh.
 
 _PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QApplication([])"]
-QT_STARTS = subprocess.run(_PROBE, capture_output=True).returncode == 0
+QT_STARTS = subprocess.run(_PROBE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).returncode == 0
 pytest_plugins = ["pytestqt.plugin"] if QT_STARTS else []
 collect_ignore = [] if QT_STARTS else ["gui"]
 

@@ -67,3 +67,9 @@ def test_a_report_has_its_methods_its_notes_and_its_figures_data(tmp_path):
         .read_text("utf-8")
         .startswith("series,x is,y is,x,y\ntarget,Time (s)")
     )
+
+
+def test_no_axis_is_labelled_with_markup(tmp_path):
+    paths = export_run(record(make_rig(rate_hz=50), make_test(duration_s=20), tmp_path), tmp_path, ["svg"])
+    assert any("power" in path.name for path in paths)
+    assert not [path.name for path in paths if "mathdefault" in path.read_text("utf-8")]
