@@ -10,6 +10,7 @@ import pytest
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("PYTEST_QT_API", "pyside6")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parents[1])  # The commands that tests start load the emulators.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of the many processes would compile the project afresh.
 
 _PROBE = [sys.executable, "-c", "from PySide6.QtWidgets import QApplication; QApplication([])"]

@@ -1,5 +1,6 @@
 """A serial port, and the conversation that a kind of device holds on it."""
 
+import logging
 import sys
 from contextlib import suppress
 from typing import Any, cast
@@ -13,9 +14,14 @@ _POLL_S = 0.002
 
 
 def list_ports() -> list[dict[str, str]]:
-    from serial.tools.list_ports import comports
+    """Empty where the system cannot list them, as under Wine. A port can still be opened by its name."""
+    try:
+        from serial.tools.list_ports import comports
 
-    return [{"port": port.device, "description": port.description} for port in comports()]
+        return [{"port": port.device, "description": port.description} for port in comports()]
+    except (OSError, AttributeError):
+        logging.getLogger("tlcd_lab.serial").warning("the serial ports cannot be listed", exc_info=True)
+        return []
 
 
 def open_port(name: str, baud: int) -> serial.SerialBase:

@@ -35,9 +35,9 @@ _JOG_HOLD_S = 3.0
 def connected(key: str) -> list[str]:
     """What could be written for one of `CONNECTED_KEYS`."""
     if key == "port":
-        from serial.tools.list_ports import comports
+        from drivers.serial.port import list_ports
 
-        return sorted(port.device for port in comports())
+        return sorted(port["port"] for port in list_ports())
     from nidaqmx.errors import Error
     from nidaqmx.system import System
 
