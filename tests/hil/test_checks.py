@@ -155,3 +155,29 @@ def test_whatever_a_program_asks_passes_through_the_limiter():
     controller.program.step = lambda *_: 0.5
     controller.tick(Readings(valve=0.6), 0.0)
     assert 0 < controller.owner.outputs().table <= 10.0 * DT**2 * 1.0001
+
+
+def test_a_position_that_is_estimated_may_wander_by_a_fifth_of_the_stroke():
+    rig = make_rig(table={"measures": "acceleration"})
+    assert not axis_faults([(0.0, 0, 0.0209, 0, 0)] * 9, rig=rig) and axis_faults([(0.0, 0, 0.0211, 0, 0)] * 9, rig=rig)
+
+
+@pytest.mark.parametrize(("ticks", "acceleration", "fault"), [(0, 100, 0), (0, 120, 1), (15, 45, 0), (15, 55, 1)])
+def test_a_pause_excuses_an_acceleration_for_a_moment(ticks, acceleration, fault):
+    """Of 150 rad/s times the pause, times 150 rad/s times the velocity limit. It fades over `max_lag_s`."""
+    faults = []
+    watch = ReadingWatch(make_rig(acceleration={"driver": "simulated"}), DT, faults.append)
+    for value, lost_s in [(0, 0.01), *[(0, 0)] * ticks, *[(acceleration, 0)] * 2]:
+        watch.check(Readings(acceleration=value), lost_s)
+    assert len(faults) == fault
+
+
+def test_a_first_reading_that_is_no_number_is_taken_as_at_rest():
+    rig = make_rig(trigger={"driver": "tests.emulators.own_rig:Part"})
+    faults, mended = reading_faults(Readings(trigger=math.nan), rig=rig)
+    assert [each.device for each in faults] == ["trigger"] and mended == Readings()
+
+
+def test_a_valves_noise_is_no_progress_and_real_progress_restarts_the_wait():
+    assert valve_faults(0.5 + 0.03 * np.sin(np.arange(250) * np.pi / 2), 0.9)
+    assert not valve_faults([0.5] * 90 + [0.53] * 110, 0.9)

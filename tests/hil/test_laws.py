@@ -7,8 +7,9 @@ from scipy.linalg import solve_continuous_are
 
 from hil.control.estimator import LateObserver, LiquidObserver, TrackedAlike, Tracker, VelocityEnvelope, make_observer
 from hil.control.laws import LawContext, LawState, make_law
-from hil.setup.definition import Envelope, Fixed, Instantaneous, Lqr, OnOff
+from hil.setup.definition import CustomLaw, Envelope, Fixed, Instantaneous, Lqr, OnOff
 from physics.damper import Damper
+from physics.errors import InputError
 from physics.orifice import orifice_map
 from physics.structure import oscillator
 from tests.reference import wu_head_loss
@@ -89,3 +90,43 @@ def test_the_envelope_holds_off_resonance_and_off_centre(ratio):
     envelope, angle = VelocityEnvelope(TUBE, DT), ratio * OMEGA * np.arange(25_000) * DT
     found = [envelope.update(0.03 + 0.1 * np.sin(each), 0.1 * ratio * OMEGA * np.cos(each)) for each in angle]
     assert found[-2000:] == approx([0.1 * ratio * OMEGA] * 2000, rel=0.015)
+
+
+def test_the_envelope_follows_a_step_in_a_twelfth_of_a_period():
+    envelope, angle = VelocityEnvelope(TUBE, DT), OMEGA * np.arange(1, round(2 * np.pi / OMEGA / 12 / DT) + 1) * DT
+    found = [envelope.update(0.0, 0.2) for _ in angle]
+    assert found[-1] == approx(0.2 * (1 - np.exp(-1)), rel=0.005)
+
+
+@pytest.mark.parametrize("delay_s", [0.0, 0.1])
+def test_an_observer_at_rest_stays_at_rest(delay_s):
+    observer = make_observer(TUBE, DT, delay_s, exact_phase=False)
+    for _ in range(200):
+        assert (observer.level, observer.velocity, observer.flow_rate, observer.expected_reading()) == (0, 0, 0, 0)
+        observer.update(0.0, 0.0, 1.0)
+    assert TrackedAlike(DT).update(0.0) == 0
+
+
+def test_an_observer_coasts_as_a_free_swing():
+    observer = LiquidObserver(TUBE, DT, 0.0)
+    observer.level, observer.velocity = 0.1 * np.sin(0.5), 0.1 * OMEGA * np.cos(0.5)
+    observer.coast(0.3)
+    angle = 0.5 + 0.3 * OMEGA
+    assert (observer.level, observer.velocity) == approx((0.1 * np.sin(angle), 0.1 * OMEGA * np.cos(angle)))
+
+
+def test_a_held_reading_counts_as_older_by_half_its_hold():
+    held, late = LateObserver(TUBE, DT, 0.06), LateObserver(TUBE, DT, 0.06 + (0.05 - DT) / 2)
+    held.allow_for_hold(0.05)
+    for time in np.arange(500) * DT:
+        for observer in (held, late):
+            observer.update(0.1 * np.sin(3 * time), 0.05 * np.cos(3 * time), 1.0)
+    assert (held.level, held.velocity) == approx((late.level, late.velocity), rel=1e-9)
+
+
+def test_a_labs_own_law_gets_the_context_and_its_options(tmp_path):
+    source = "class Law:\n    def __init__(self, context, k): self.k = k * context.count\n"
+    (tmp_path / "law.py").write_text(source + "    def __call__(self, state): return self.k\n")
+    assert law(CustomLaw(law=f"{tmp_path / 'law.py'}:Law", options={"k": 3}), count=2)(LawState()) == 6
+    with pytest.raises(InputError, match=r"valve\.law"):
+        law(CustomLaw(law=f"{tmp_path / 'law.py'}:Missing"))
