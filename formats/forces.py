@@ -26,6 +26,8 @@ def read_forces(path: Path, reading: ReadOptions) -> WindHistory:
         columns = {None: table.choose(reading.column, Setting.CHANNEL, signals, ("force", "wind", "load"))}
     base = time_base(table, next(iter(columns.values())), reading)
     time = base.seconds
+    if not np.isfinite(time).all():
+        raise InputError(f"{path}: has no time in data row {np.argmin(np.isfinite(time)) + 1}")
     if len(time) < 4 or not np.all(np.diff(time) > 0):
         raise InputError(f"{path}: a force history needs four or more rows, each with a later time than the last")
     even, step = np.linspace(time[0], time[-1], round((time[-1] - time[0]) / base.step_s) + 1, retstep=True)

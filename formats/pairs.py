@@ -22,6 +22,7 @@ _CLOCK = "clock"
 
 def _pairs(line: str) -> list[tuple[str, str, str]]:
     """Name, value and unit of each. Nothing, unless the whole line is made of them."""
+    line = line.replace('"', "")  # As a spreadsheet saves them.
     stamp = _STAMP.match(line)
     at = stamp.end() if stamp else 0
     found = []

@@ -22,6 +22,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "pressure": {"pa": 1, "kpa": 1e3, "mpa": 1e6, "bar": 1e5},
     "ratio": {"- 1": 1, "% percent": 0.01},
 }  # fmt: skip
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _NOT_SUFFIXES = {"in", "min", "n", "h", "d", "-", "1"}
 """As in `level_min` or `flow_in`. After a name for time, though, they are units."""
 
@@ -60,7 +61,7 @@ def unit_choices(dimension: str) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """A heading's name and unit, from forms such as `level (mm)`, `level [mm]`, `level / mm` and `level_mm`."""
-    heading = " ".join(heading.split())[:200]
+    heading = " ".join(heading.split())[:200].translate(_WIDE_BRACKETS)
     if bracketed := re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]+)[)\]]", heading):
         name = bracketed[1].rstrip("_ ")
         unit = bracketed[2].strip()

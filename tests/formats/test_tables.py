@@ -183,3 +183,9 @@ def test_real_lab_files(data, name, dt, samples, unit, peak):
         np.nanmedian(np.diff(time_base(table, first, ReadOptions()).seconds)),
         np.nanmax(np.abs(first.values)),
     ) == approx((dt, peak), rel=1e-3)
+
+
+def test_pairs_that_a_spreadsheet_has_quoted(tmp_path):
+    (tmp_path / "a.csv").write_text("".join(f'"ms:{50 * k}","level:{k}.5"\n' for k in range(30)))
+    columns = read_table(tmp_path / "a.csv", ReadOptions()).columns
+    assert [(column.name, column.values[2]) for column in columns] == [("ms", 100), ("level", 2.5)]

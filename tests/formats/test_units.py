@@ -38,6 +38,7 @@ def test_a_wrong_unit_is_refused_with_the_choices():
     [
         *((text, ("level", "mm")) for text in ("level  (mm)", "level_[ mm ]", "level / mm", "level_mm", "level in mm")),
         ("Position (mm) Run #1", ("Position Run #1", "mm")),
+        ("level（mm）", ("level", "mm")),
         ("level (metres)", ("level", "metres")),
         ("probe (ticks)", ("probe", "ticks")),
         ("Time_min", ("Time", "min")),
