@@ -9,12 +9,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks.measuring import show, timed
+from calibration.table import calibrate_table
+from formats.settings import load
 from hil.loop.pacing import Deadlines, Timing
 from hil.loop.system import ask_for_priority
+from hil.procedures.operator import Operator
 from hil.procedures.running import run_test
+from hil.setup.rig import Calibration
 from tests import reference
 from tests.emulators import ni
 from tests.emulators.serial_devices import Laser, Servo, servo_settings
@@ -65,25 +70,26 @@ def by_command(title, folder, seconds, env=None, **tables):
     beside_empty(title, 1000, result["timing"], result["reason"] or result["status"])
 
 
-def through_serial(folder, seconds):
+@contextmanager
+def serial_tables():
     """The emulators are in this process and the table is simulated in the loop's, so the level is a made-up one."""
     position = [0.5]
     with (
         Laser(lambda: 0.001 * math.sin(3 * time.monotonic())) as laser,
         Servo(lambda: position[0], lambda v: position.__setitem__(0, v)) as servo,
     ):
-        by_command(
-            "1 kHz, emulated laser and servo",
-            folder,
-            seconds,
-            level={"driver": "optoncdt", "port": laser.url},
-            valve=servo_settings(servo),
-        )
+        yield {"level": {"driver": "optoncdt", "port": laser.url}, "valve": servo_settings(servo)}
 
 
-def hybrid(title, folder, rate_hz, building, **excitation):
-    result = run_test(make_rig(rate_hz=rate_hz), make_test(SEMI_ACTIVE, building, **excitation), folder)
-    return beside_empty(title, rate_hz, result.timing, result.reason or result.status)
+def hybrid(title, folder, rig, building, **excitation):
+    result = run_test(rig, make_test(SEMI_ACTIVE, building, **excitation), folder)
+    return beside_empty(title, rig.loop.rate_hz, result.timing, result.reason or result.status)
+
+
+def with_table_model(rig, folder):
+    return rig.model_copy(
+        update={"calibrated": load(Calibration, calibrate_table(rig, folder, Operator(), fast=True).calibration_file)}
+    )
 
 
 def start_up():
@@ -110,10 +116,14 @@ def main(seconds=30.0):
         by_command("1 kHz, simulated rig", folder, seconds)
         truth = write_toml(folder / "truth.toml", rig_values())
         by_command("1 kHz, emulated NI", folder, seconds, ni.environment(truth), **ni.GUARDED)
-        through_serial(folder, seconds)
-        hybrid("hybrid, ten storeys, 1000 Hz", folder, 1000, TEN_STOREYS, kind="record", peak_g=0.05)
+        with serial_tables() as tables:
+            by_command("1 kHz, emulated laser and servo", folder, seconds, **tables)
+        hybrid("hybrid, ten storeys, 1000 Hz", folder, make_rig(rate_hz=1000), TEN_STOREYS, kind="record", peak_g=0.05)
+        sine = {"amplitude_n": 20, "duration_s": seconds / 2}
+        identified = with_table_model(make_rig(rate_hz=4096), folder)
+        hybrid("hybrid through a table model, 4096 Hz", folder, identified, ONE_STOREY, **sine)
         for rate_hz in (4096, 6000, 8192, 12000):
-            if not hybrid(f"hybrid, {rate_hz} Hz", folder, rate_hz, ONE_STOREY, amplitude_n=20, duration_s=seconds / 2):
+            if not hybrid(f"hybrid, {rate_hz} Hz", folder, make_rig(rate_hz=rate_hz), ONE_STOREY, **sine):
                 break
 
 

@@ -14,11 +14,11 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, QSettings, QSize, QTimer
 from PySide6.QtWidgets import QApplication
 
 from benchmarks.measuring import show, timed
-from benchmarks.timing import beside_empty
+from benchmarks.timing import beside_empty, serial_tables
 from formats.run_file import read_run, runs_in
 from gui.window import Window
 from hil.procedures.running import run_test
-from tests.lab import make_rig, make_test
+from tests.lab import make_rig, make_test, rig_values, write_toml
 
 
 class Frames(QObject):
@@ -62,22 +62,23 @@ def start_test(window, until_s):
     wait_until(lambda: window.run.recent and window.run.recent["time"][-1] > until_s, int(2 * until_s) + 20)
 
 
-def live(window, folder, seconds):
+def live(title, window, folder, seconds):
+    window.run.recent = None
     window.setup.test.form.fields["excitation.duration_s"].setText(str(seconds))
     start_test(window, seconds / 3)
     frames, before = Frames(window.run.plots), psutil.Process().memory_info().rss
     wait_until(lambda: window.run.recent["time"][-1] > seconds - 1, 2 * seconds)
     gaps, after = np.diff(list(frames.times.values())), psutil.Process().memory_info().rss
     show(
-        "live traces",
+        f"live traces, {title}",
         frames_per_s=1 / gaps.mean(),
         longest_gap_s=gaps.max(),
         mib_before=before / 2**20,
         mib_after=after / 2**20,
     )
     wait_until(lambda: not window.bench.operator)
-    ending = read_run(runs_in(folder)[0].path).events_of("end")[0]
-    beside_empty("1 kHz, window open", 1000, ending["timing"], ending["status"])
+    ending = read_run(runs_in(folder)[-1].path).events_of("end")[0]
+    beside_empty(f"1 kHz, window open, {title}", 1000, ending["timing"], ending["status"])
 
 
 def review(window, folder):
@@ -85,7 +86,7 @@ def review(window, folder):
     view = window.review
     window.tabs.setCurrentWidget(view)
     view.refresh()
-    wait_until(lambda: view.table.rowCount() == 2)
+    wait_until(lambda: view.table.rowCount() == 3)
     _, opening = timed(lambda: (view.table.selectRow(0), wait_until(lambda: view.traces)))
 
     def pan(start, width):
@@ -101,9 +102,15 @@ def main(seconds=180):
     application = QApplication([])
     with tempfile.TemporaryDirectory() as name:
         window = open_window(Path(name))
-        live(window, Path(name), int(seconds))
+        live("simulated rig", window, Path(name), int(seconds))
+        with serial_tables() as tables:
+            values = rig_values(loop={"overrun_fraction": 0.5}, **tables)
+            window.setup.rig.open(write_toml(Path(name, "rig.toml"), values))
+            window.bench.permit = lambda *_: True
+            live("serial emulators", window, Path(name), 30)
         review(window, Path(name))
-        window.close()
+        window.stop_and_close("stopped by the script")
+        wait_until(window.isHidden)
     application.quit()
 
 
