@@ -37,9 +37,9 @@ def tour(window):
     idle()
     yield "calibrate"
     window.run.recent = None
+    window.setup.test.form.fields["excitation.duration_s"].setText("30")
     start_test(window, 20.3)
     yield "window"
-    window.bench.stop()
     idle()
     window.tabs.setCurrentWidget(review := window.review)
     idle()

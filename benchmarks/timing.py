@@ -14,12 +14,10 @@ from pathlib import Path
 
 from benchmarks.measuring import show, timed
 from calibration.table import calibrate_table
-from formats.settings import load
 from hil.loop.pacing import Deadlines, Timing
 from hil.loop.system import ask_for_priority
 from hil.procedures.operator import Operator
 from hil.procedures.running import run_test
-from hil.setup.rig import Calibration
 from tests import reference
 from tests.emulators import ni
 from tests.emulators.serial_devices import Laser, Servo, servo_settings
@@ -87,9 +85,7 @@ def hybrid(title, folder, rig, building, **excitation):
 
 
 def with_table_model(rig, folder):
-    return rig.model_copy(
-        update={"calibrated": load(Calibration, calibrate_table(rig, folder, Operator(), fast=True).calibration_file)}
-    )
+    return rig.model_copy(update={"calibrated": calibrate_table(rig, folder, Operator(), fast=True).calibration})
 
 
 def start_up():

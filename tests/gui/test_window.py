@@ -245,7 +245,7 @@ def test_killing_the_window_brings_the_table_to_rest(tmp_path):
         from pathlib import Path
         from PySide6 import QtCore, QtWidgets
         from gui.window import Window
-        application = QtWidgets.QApplication([])
+        application = QtWidgets.QApplication(["window", "-platform", "offscreen"])
         window = Window(QtCore.QSettings("w.ini", QtCore.QSettings.Format.IniFormat), Path("rig.toml"))
         window.bar.arm_button.click()
         timer = QtCore.QTimer(interval=50, timeout=window.bar.start_button.click)
