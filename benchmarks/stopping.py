@@ -18,7 +18,7 @@ from hil.procedures.running import run_test
 from hil.setup.definition import load_test
 from hil.setup.rig import load_rig
 from physics.errors import InputError
-from tests.hil.test_own_processes import Lab
+from tests.hil.own_lab import Lab
 from tests.lab import make_rig, make_test
 
 
