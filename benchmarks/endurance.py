@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.measuring import show, timed, watch_memory
 from calibration.files import calibrate_forced
 from formats.run_file import read_run
-from gui.review_view import LongTrace
+from gui.long_trace import LongTrace
 from tests.lab import finish, rig_values, start, write_toml
 
 
@@ -28,7 +28,7 @@ def main(clock):
         process = start("run", rig, test, "--out", name, *flags)
         memory, result = watch_memory(process), finish(process)[1]
         _, summary_s = timed(lambda: read_run(result["run_file"], data=False))
-        _, overview_s = timed(lambda: LongTrace(1000, read_run(result["run_file"], only=["level"])["level"]))
+        _, overview_s = timed(lambda: LongTrace(Path(result["run_file"]), "level"))
         _, part_s = timed(lambda: calibrate_forced(result["run_file"], from_s=seconds / 2, to_s=seconds / 2 + 120))
         show("opening it", summary_s=summary_s, overview_s=overview_s, fit_of_two_minutes_s=part_s)
         time = read_run(result["run_file"], only=["time"])["time"]

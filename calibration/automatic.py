@@ -22,7 +22,7 @@ from formats.run_file import Run, read_run
 from hil.prediction.forecast import forecast, largest_scale
 from hil.procedures.operator import Operator
 from hil.procedures.running import RunResult, check_permission, completed, run_plan
-from hil.review.analysis import steady_state
+from hil.review.analysis import evenly_spaced, steady_state
 from hil.setup.definition import Test
 from hil.setup.plan import Plan, make_plan
 from hil.setup.rig import Calibration, Rig
@@ -152,7 +152,8 @@ def _calibration(rig: Rig, fit: Fit, first_run: Run, files: list[Path]) -> Calib
     measured = [(o.blocking_ratio or 0.0, o.head_loss) for o in fit.openings if o.head_loss]
     follows = {}
     if rig.table.kind == "position" and not rig.is_inertial:
-        table = tracking(first_run["table_command"], first_run["table_position"], 1 / first_run.rate_hz)
+        command, position = (evenly_spaced(first_run, first_run[name]) for name in ("table_command", "table_position"))
+        table = tracking(command, position, 1 / first_run.rate_hz)
         follows = {"table_lag_s": max(table.lag_s, 0.0), "table_gain": table.gain}
     frequencies = [
         (o.blocking_ratio, o.natural_frequency_rad_s.value) for o in fit.openings if o.natural_frequency_rad_s

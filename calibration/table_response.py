@@ -11,7 +11,7 @@ from formats.run_file import is_run_file, read_run
 from formats.table import ReadOptions
 from formats.time_base import on_times_of, time_base
 from formats.units import find_unit
-from hil.review.analysis import active_samples
+from hil.review.analysis import target_and_position
 from physics.errors import InputError, Setting
 from physics.quantities import Array, peak
 from physics.tracking import sensor_tracking
@@ -32,8 +32,7 @@ def _figures(target: Array, measured: Array, dt_s: float, unit: str, warnings: l
 def file_tracking(path: Path, reading: ReadOptions, target_column: str | None) -> dict[str, Any]:
     if is_run_file(path) and not (target_column or reading.column):
         run = read_run(path)
-        part = active_samples(run)
-        return _figures(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz, "m", [])
+        return _figures(*target_and_position(run), 1 / run.rate_hz, "m", [])
     table = read_table(path, reading)
     signals = table.signals(reading)
     target = table.choose(target_column, Setting.TARGET_COLUMN, signals, ("target", "command", "table_target"))

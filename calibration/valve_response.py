@@ -9,6 +9,7 @@ from calibration.orifice import rising
 from calibration.result import Fit
 from calibration.solver import Solution
 from formats.run_file import Run
+from hil.review.analysis import evenly_spaced
 from hil.setup.definition import Fixed
 from hil.setup.plan import Plan, make_plan
 from hil.setup.rig import Rig
@@ -40,7 +41,7 @@ def stroke_time_and_lag(rig: Rig, run: Run) -> dict[str, float]:
     steps = np.flatnonzero(np.diff(command))
     if not len(steps):
         return {}
-    measured = run["valve_position"][steps[-1] + 1 :]
+    measured = evenly_spaced(run, run["valve_position"], slice(steps[-1] + 1, None))
     stride = max(int(run.rate_hz / 1000), 1)
 
     def misfit(logs: np.ndarray) -> np.ndarray:

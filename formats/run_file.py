@@ -65,12 +65,12 @@ class Run:
 
     def true_time(self) -> Array:
         """When each sample was taken. A real rig moves on while a tick is late; a simulated one waits."""
-        if not _is_free_running(self.events):
+        if not is_free_running(self.events):
             return self["time"]
         return self["time"] + self.lost_before_s + np.cumsum(self["lost_time"])
 
 
-def _is_free_running(events: Sequence[EventRecord]) -> bool:
+def is_free_running(events: Sequence[EventRecord]) -> bool:
     return any(event["kind"] == "opened" and event["free_running"] for event in events)
 
 
@@ -236,7 +236,7 @@ def read_run(
         rate_hz = float(root.get("rate_hz", 1.0))
         part = _Part(range(index.samples), 0.0)
         if from_s is not None or to_s is not None:
-            part = _part(index, rate_hz, from_s, to_s, free_running=_is_free_running(events))
+            part = _part(index, rate_hz, from_s, to_s, free_running=is_free_running(events))
         status = root["status"]
         unsaved = root[_SPARE].rstrip("~")
         reason = root.get("reason", "the recording was cut off" if status == "interrupted" else "")

@@ -26,11 +26,15 @@ class Recent:
         self._kept = int(_KEPT_S * _KEPT_RATE_HZ)
         self._columns = np.zeros((len(self._places), 2 * self._kept))
         self._end = 0
+        self.counts_lost_time = False
+        self.lost_s = 0.0
 
     def __len__(self) -> int:
         return min(self._end, self._kept)
 
     def add(self, rows: Array) -> None:
+        if self.counts_lost_time and len(rows):
+            rows = self._on_true_time(rows)
         new = rows[self._skip :: self._stride][-self._kept :]
         self._skip = (self._skip - len(rows)) % self._stride
         if self._end + len(new) > 2 * self._kept:
@@ -38,6 +42,13 @@ class Recent:
             self._end = self._kept
         self._columns[:, self._end : self._end + len(new)] = new.T
         self._end += len(new)
+
+    def _on_true_time(self, rows: Array) -> Array:
+        lost = self.lost_s + np.cumsum(rows[:, self._places["lost_time"]])
+        self.lost_s = float(lost[-1])
+        rows = rows.copy()
+        rows[:, self._places["time"]] += lost
+        return rows
 
     def __getitem__(self, channel: str) -> Array:
         return self._columns[self._places[channel], self._end - len(self) : self._end]

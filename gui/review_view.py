@@ -5,7 +5,6 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QAbstractItemView, QComboBox, QLineEdit, QWidget
 
@@ -14,48 +13,17 @@ from formats.run_file import Run, read_run, runs_in
 from gui import theme
 from gui.bench import Bench
 from gui.dialogs import choose_folder
+from gui.long_trace import LongTrace
 from gui.run_details import RunDetails
 from gui.widgets import Records, add_plot, button, column, open_outside, panel, row, split, text
-from physics.quantities import Array
-from physics.signals import extremes
 from reports.run import EXPORT_FORMATS, export_run, run_page
 
-_POINTS = 2500
 _MOST_OVERLAID = 6
 
 
-class LongTrace:
-    """Keeps coarser copies that hold every peak, so that any view is drawn from a few thousand points."""
-
-    def __init__(self, rate_hz: float, values: Array) -> None:
-        self._rate_hz = rate_hz
-        self._values = values
-        self._levels: list[tuple[Array, Array]] = []
-        ticks = None
-        while len(values) > 8 * _POINTS:
-            kept = extremes(values, len(values) // (8 if self._levels else 100))
-            ticks = kept if ticks is None else ticks[kept]
-            values = values[kept]
-            self._levels.append((ticks / rate_hz, values))
-
-    def between(self, start_s: float, stop_s: float) -> tuple[Array, Array]:
-        first, last = (min(max(int(moment * self._rate_hz), 0), len(self._values)) for moment in (start_s, stop_s))
-        if last - first <= 100 * _POINTS or not self._levels:
-            kept = first + extremes(self._values[first : last + 2], _POINTS)
-            return kept / self._rate_hz, self._values[kept]
-        fine_enough = (
-            level for level in self._levels if np.ptp(np.searchsorted(level[0], (start_s, stop_s))) <= 8 * _POINTS
-        )
-        time, values = next(fine_enough, self._levels[-1])
-        first, last = np.searchsorted(time, (start_s, stop_s))
-        part = slice(max(first - 1, 0), last + 1)
-        kept = extremes(values[part], _POINTS)
-        return time[part][kept], values[part][kept]
-
-
-def _load(paths: list[Path], channel: str) -> list[tuple[Run, LongTrace]]:
-    runs = [read_run(path, only=[channel]) for path in paths]
-    return [(run, LongTrace(run.rate_hz, run[channel])) for run in runs if channel in run.channels and run.samples]
+def _load(paths: list[Path], channel: str) -> list[LongTrace]:
+    traces = [LongTrace(path, channel) for path in paths]
+    return [trace for trace in traces if len(trace.values)]
 
 
 def _record(run: Run) -> dict[str, Any]:
@@ -171,21 +139,21 @@ class ReviewView(QWidget):
         paths = [run.path for run in self._chosen()[:_MOST_OVERLAID]]
         channel = self.channel.currentText()
 
-        def show(loaded: list[tuple[Run, LongTrace]]) -> None:
+        def show(loaded: list[LongTrace]) -> None:
             self.plot.clear()
             self.traces = [
-                (self.plot.plot(pen=theme.pen(colour), name=escape(run.path.stem)), trace)
-                for (run, trace), colour in zip(loaded, theme.TRACES, strict=False)
+                (self.plot.plot(pen=theme.pen(colour), name=escape(trace.run.path.stem)), trace)
+                for trace, colour in zip(loaded, theme.TRACES, strict=False)
             ]
             self.details.setEnabled(bool(loaded))
             if not loaded:
                 self.plot.setLabel("left", "That run has no samples" if paths else "Choose one or more runs")
             else:
-                unit = loaded[0][0].units[channel]
+                unit = loaded[0].run.units[channel]
                 self.plot.setLabel("left", escape(f"{channel} ({unit})" if unit else channel))
-                self.plot.setXRange(0, max(run.samples / run.rate_hz for run, _ in loaded), padding=0.01)
+                self.plot.setXRange(0, max(trace.end_s for trace in loaded), padding=0.01)
                 self._redraw()
-                self.details.show_run(loaded[0][0], channel)
+                self.details.show_trace(loaded[0], channel)
 
         self._bench.in_background("overlay", lambda: _load(paths, channel), show)
 

@@ -10,9 +10,10 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 from calibration.files import calibrate_decay, calibrate_forced
 from formats.export import export_csv
 from formats.files import creating
-from formats.run_file import Run, read_run
+from formats.run_file import read_run
 from gui import theme
 from gui.bench import Bench
+from gui.long_trace import LongTrace
 from gui.widgets import NumberBox, add_plot, button, column, row, text
 from hil.setup.plan import plan_of
 from physics.estimators import power_spectrum
@@ -25,20 +26,20 @@ _DAMPING = "Damping curve"
 _SPECTRUM_WINDOW_S = 60.0
 
 
-def _second_plot(run: Run, wanted: str, channel: str) -> tuple[Array, Array]:
+def _second_plot(trace: LongTrace, wanted: str) -> tuple[Array, Array]:
+    run = trace.run
     if wanted == _DAMPING:
         fit = (calibrate_decay if plan_of(run).ends_in_free_decay else calibrate_forced)(run.path)
         amplitudes, ratios = np.array(
             [(1000 * point.amplitude, point.damping_ratio.value) for point in fit.damping_curve]
         ).T
         return amplitudes, ratios
-    name = channel if wanted == _SPECTRUM else wanted
-    values = read_run(run.path, only=[name])[name]
     if wanted == _SPECTRUM:
-        hz, density = power_spectrum(np.nan_to_num(values), 1 / run.rate_hz, _SPECTRUM_WINDOW_S)
+        hz, density = power_spectrum(np.nan_to_num(trace.evenly_spaced()), 1 / run.rate_hz, _SPECTRUM_WINDOW_S)
         return hz[1:], density[1:] + 1e-30
+    values = read_run(run.path, only=[wanted])[wanted]
     kept = extremes(values, 40_000)
-    return kept / run.rate_hz, values[kept]
+    return trace.time_of(kept), values[kept]
 
 
 class RunDetails(QWidget):
@@ -49,7 +50,7 @@ class RunDetails(QWidget):
         self._bench = bench
         self._view = view
         self._plot = plot
-        self._run: Run | None = None
+        self._trace: LongTrace | None = None
         self._channel = ""
         self.second_plot = add_plot(view, "")
         self.second_plot.hide()
@@ -73,26 +74,27 @@ class RunDetails(QWidget):
         self.setLayout(layout := column(row(self.uses_cursors, *self.cursor_times, self.difference, None), tools))
         layout.setContentsMargins(0, 0, 0, 0)
 
-    def show_run(self, run: Run, channel: str) -> None:
-        self._run = run
+    def show_trace(self, trace: LongTrace, channel: str) -> None:
+        self._trace = trace
         self._channel = channel
         wanted = self.second.currentText()
         self.second.clear()
-        self.second.addItems([_NOTHING, _SPECTRUM, _DAMPING, *(name for name in run.units if name != "time")])
+        self.second.addItems([_NOTHING, _SPECTRUM, _DAMPING, *(name for name in trace.run.units if name != "time")])
         self.second.setCurrentText(wanted)
         self.setEnabled(True)
         self._place_cursors()
         self._draw_second()
 
     def _draw_second(self) -> None:
-        run = self._run
+        trace = self._trace
         wanted = self.second.currentText()
         channel = self._channel
         lower = self.second_plot
         lower.clear()
         lower.setVisible(wanted != _NOTHING)
-        if run is None or wanted == _NOTHING:
+        if trace is None or wanted == _NOTHING:
             return
+        run = trace.run
         titles = {
             _SPECTRUM: (f"Density ({run.units[channel] or 1})²/Hz", "Frequency (Hz)"),
             _DAMPING: ("Total damping ratio", "Amplitude (mm)"),
@@ -106,7 +108,7 @@ class RunDetails(QWidget):
             lower.plot(*points, pen=theme.pen(theme.GREEN))
             lower.enableAutoRange(x=wanted in titles, y=True)
 
-        self._bench.in_background("second plot", lambda: _second_plot(run, wanted, channel), draw)
+        self._bench.in_background("second plot", lambda: _second_plot(trace, wanted), draw)
 
     def _place_cursors(self) -> None:
         start, stop = self._plot.viewRange()[0]
@@ -118,22 +120,21 @@ class RunDetails(QWidget):
         self._measure()
 
     def _measure(self) -> None:
-        run = self._run
-        if run is None or not self.uses_cursors.isChecked():
+        trace = self._trace
+        if trace is None or not self.uses_cursors.isChecked():
             self.difference.setText("")
             return
         for cursor, box in zip(self.cursors, self.cursor_times, strict=True):
             box.show_quietly(cursor.value())
-        values = run[self._channel]
-        first, second = (min(max(round(cursor.value() * run.rate_hz), 0), len(values) - 1) for cursor in self.cursors)
-        apart_s = (second - first) / run.rate_hz
+        samples = np.array([trace.sample_at(cursor.value()) for cursor in self.cursors])
+        (apart_s,) = np.diff(trace.time_of(samples))
+        (change,) = np.diff(trace.values[samples])
         per_second = f" ({1 / abs(apart_s):.4g} Hz)" if apart_s else ""
-        self.difference.setText(
-            f"Δt {apart_s:.3f} s{per_second},  Δ {values[second] - values[first]:.4g} {run.units[self._channel]}"
-        )
+        self.difference.setText(f"Δt {apart_s:.3f} s{per_second},  Δ {change:.4g} {trace.run.units[self._channel]}")
 
     def _save_picture(self) -> None:
-        if run := self._run:
+        if self._trace:
+            run = self._trace.run
             picture = self._view.grab().toImage()
 
             def write() -> str:
@@ -146,7 +147,8 @@ class RunDetails(QWidget):
 
     def _export_range(self) -> None:
         start, stop = self._plot.viewRange()[0]
-        if run := self._run:
+        if self._trace:
+            run = self._trace.run
             self._bench.in_background(
                 "export",
                 lambda: export_csv(read_run(run.path, from_s=max(start, 0), to_s=stop), run.path.with_suffix(".csv")),

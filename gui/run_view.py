@@ -15,7 +15,7 @@ from gui.live import LivePlots, Recent
 from gui.procedures import Procedures
 from gui.tube import Tube
 from gui.widgets import add_plot, column, panel, row, scrolled, split, text
-from hil.control.events import Changed, Event, Note, Rejected, Step, Stopped
+from hil.control.events import Changed, Event, Note, Opened, Rejected, Step, Stopped
 from hil.procedures.operator import Update
 from hil.review.analysis import measured_damping
 from hil.review.stretches import upward_crossings
@@ -114,6 +114,9 @@ class RunView(QWidget):
             self.plots.prepare(update.plan)
         if update.plan is not self._plan:
             self._show_plan(update.plan)
+        for event in update.news:
+            if isinstance(event, Opened):
+                self.recent.counts_lost_time = event.free_running
         self.recent.add(update.rows)
         self._fresh = self._fresh or bool(len(update.rows))
         self.readouts["Missed ticks"].setText(f"{update.missed}")
@@ -126,14 +129,15 @@ class RunView(QWidget):
             self._notice(event)
 
     def _notice(self, event: Event) -> None:
+        time_s = (event.time_s or 0.0) + (self.recent.lost_s if self.recent else 0.0)
         match event:
             case Step():
                 hz, sizes = ([] if values is None else list(values) for values in self.points.getData())
                 self.points.setData([*hz, event.frequency_hz], [*sizes, 1000 * event.amplitude_m])
             case Changed():
-                self._bench.tell(f"Changed at {event.time_s:.1f} s: {shown(event.to)}")
+                self._bench.tell(f"Changed at {time_s:.1f} s: {shown(event.to)}")
             case Note():
-                self._bench.tell(f"Noted at {event.time_s:.1f} s: {event.text}")
+                self._bench.tell(f"Noted at {time_s:.1f} s: {event.text}")
             case Stopped() if not (self._plan and self._plan.rig.is_external):
                 self._bench.told.emit(f"Stopping: {event.reason}.", True)
             case Rejected():
@@ -162,8 +166,10 @@ class RunView(QWidget):
         damping = None
         believed = recent["level_rejected"][part] == 0
         if np.count_nonzero(believed) > 20 and plan.rig.frame is None:
-            level = np.interp(time, time[believed], recent["level"][part][believed])
-            damping = measured_damping(damper, float(np.median(np.diff(time))), recent["table_position"][part], level)
+            even, step_s = np.linspace(time[0], time[-1], len(time), retstep=True)
+            level = np.interp(even, time[believed], recent["level"][part][believed])
+            table = np.interp(even, time, recent["table_position"][part])
+            damping = measured_damping(damper, float(step_s), table, level)
         swing = recent["level"][part][believed]
         crossings = upward_crossings(time, recent["table_position"][part])
         is_periodic = len(crossings) > 2 and np.ptp(np.diff(crossings)) < 0.2 * np.mean(np.diff(crossings))

@@ -1,7 +1,7 @@
 """What a methods section needs to say of a run."""
 
 from formats.labels import name_and_unit, shown
-from formats.run_file import Run
+from formats.run_file import Run, read_run
 from formats.settings import Section
 from hil.control.events import Changed, Note, Stopped, events_in
 from hil.setup.plan import plan_of
@@ -29,6 +29,23 @@ def _calibration(rig: Rig) -> str:
     return f"{made}; {figures}; η {points or 'by the formula of Wu'}"
 
 
+def _happenings(run: Run) -> dict[str, str]:
+    """Each change, fault and note, with its true time."""
+    told = [
+        *((event.tick or 0, f"changed: {shown(event.to)}") for event in events_in(run, Changed)),
+        *((event.tick or 0, f"stopped: {event.reason}") for event in events_in(run, Stopped)),
+        *((event.tick or 0, f"note: {event.text}") for event in events_in(run, Note)),
+    ]
+    if not told:
+        return {}
+    timed = run if run.channels else read_run(run.path, only=["time", "lost_time"])
+    times = timed.true_time() if run.samples else [0.0]
+    return {
+        f"{number}. At {times[min(tick, len(times) - 1)]:.2f} s": what
+        for number, (tick, what) in enumerate(sorted(told), 1)
+    }
+
+
 def add_methods(page: Page, run: Run) -> None:
     plan = plan_of(run)
     rig = plan.rig
@@ -39,13 +56,6 @@ def add_methods(page: Page, run: Run) -> None:
         )
         for role, device in rig.devices().items()
     }
-    happenings = sorted(
-        [
-            *((event.time_s or 0.0, f"changed: {shown(event.to)}") for event in events_in(run, Changed)),
-            *((event.time_s or 0.0, f"stopped: {event.reason}") for event in events_in(run, Stopped)),
-            *((event.time_s or 0.0, f"note: {event.text}") for event in events_in(run, Note)),
-        ]
-    )
     page.methods(
         {
             "Run": f"{run.path.name}, started {run.started}, {run.status}",
@@ -60,6 +70,6 @@ def add_methods(page: Page, run: Run) -> None:
             "Calibration": _calibration(rig),
             "Software": f"tlcd-lab {run.software_version}",
             "Notes": test.notes,
-            **{f"{number}. At {time:.2f} s": what for number, (time, what) in enumerate(happenings, 1)},
+            **_happenings(run),
         }
     )

@@ -14,7 +14,7 @@ from calibration.saving import require_same_damper, with_fit
 from formats.export import export_csv, export_matlab
 from formats.run_file import Run
 from hil.control.events import Ended, ValveFigures, events_in
-from hil.review.analysis import active_samples, believed_level, describe
+from hil.review.analysis import active_samples, believed_level, describe, target_and_position
 from hil.review.dynamics import analyse_run
 from hil.review.evaluation import Evaluation, evaluate
 from hil.review.theory import band_hz, measured_response, theoretical_response
@@ -34,7 +34,7 @@ EXPORT_FORMATS = ("csv", "mat", *FIGURE_FORMATS)
 
 
 def add_traces(page: Page, run: Run, name: str, caption: str, part: slice = slice(None)) -> None:
-    time = run["time"][part]
+    time = run.true_time()[part]
     with page.figure(name, caption, 4) as (table, level, loss, valve):
         trace(table, time, 1000 * run["table_target"][part], color=GREY, linestyle="--", label="target")
         trace(table, time, 1000 * run["table_position"][part], label="measured")
@@ -78,12 +78,12 @@ def add_frequency_response(page: Page, run: Run, plan: Plan, fit: Fit | None) ->
 
 
 def _add_replication(page: Page, run: Run) -> None:
-    part = active_samples(run)
     size = max(round(2 * WAVEFORM_DT_S * run.rate_hz), 1)
-    time, target, achieved = (block_means(run[name][part], size) for name in ("time", "table_target", "table_position"))
-    if len(time) < 100:
+    target, achieved = (block_means(values, size) for values in target_and_position(run))
+    if len(target) < 100:
         return
     dt = size / run.rate_hz
+    time = dt * np.arange(len(target))
     periods = np.geomspace(0.1, 5, 50)
     page.heading("Target against achieved")
     with page.figure("replication", "Table displacement, and its error.", 2, height_ratios=[2, 1]) as (both, error):
@@ -130,7 +130,7 @@ def _add_other_channels(page: Page, run: Run, plan: Plan) -> None:
     if names := [name for name in (*usual, *plan.rig.extra) if name in run.channels][:8]:
         with page.figure("channels", "The other measured channels.", len(names)) as axes:
             for axis, name in zip(axes, names, strict=True):
-                trace(axis, run["time"], run[name], linewidth=0.8)
+                trace(axis, run.true_time(), run[name], linewidth=0.8)
                 axis.set(ylabel=f"{name.replace('_', ' ').capitalize()}\n({run.units[name]})")
             axes[-1].set(xlabel="Time (s)")
 

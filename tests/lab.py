@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,20 @@ def record(rig, test, folder, status="completed", **options):
     result = run_test(rig, test, folder, fast=True, **options)
     assert result.status == status, result.reason
     return read_run(result.run_file)
+
+
+def with_ticks_missed(run, missed, of):
+    """The run as a real rig would have given it, had the loop slept through some of its ticks."""
+    kept = np.arange(run.samples) % of < of - missed
+    channels = {name: values[kept] for name, values in run.channels.items()}
+    channels["lost_time"] = np.r_[0, np.diff(channels["time"]) - 1 / run.rate_hz]
+    channels["time"] = np.arange(kept.sum()) / run.rate_hz
+    ticks = np.cumsum(kept) - 1
+    events = [run.events[0] | {"free_running": True}]
+    for event in run.events[1:]:
+        tick = int(ticks[min(event.get("tick") or 0, run.samples - 1)])
+        events.append(event | {"tick": tick, "time_s": tick / run.rate_hz})
+    return replace(run, channels=channels, samples=int(kept.sum()), events=events)
 
 
 def write_toml(path, values):

@@ -28,6 +28,14 @@ def between(run: Run, start_s: float, stop_s: float) -> slice:
     return slice(*np.searchsorted(excitation_time(run), (start_s, stop_s)).tolist())
 
 
+def evenly_spaced(run: Run, values: Array, part: slice = slice(None)) -> Array:
+    """A channel at the run's rate in true time, with a straight line across each pause of the loop."""
+    if not run["lost_time"][part].any():
+        return values[part]
+    time = run.true_time()[part]
+    return np.interp(np.arange(time[0], time[-1], 1 / run.rate_hz), time, values[part])
+
+
 def support_position(run: Run) -> Array:
     """Of the table, plus the frame where its displacement is measured."""
     return run["table_position"] + run.channels.get("frame_displacement", 0.0)
@@ -49,10 +57,15 @@ def active_samples(run: Run) -> slice:
     return slice(0, min([*ends, run.samples]))
 
 
+def target_and_position(run: Run) -> tuple[Array, Array]:
+    """Of the table during the test, evenly spaced."""
+    part = active_samples(run)
+    return evenly_spaced(run, run["table_target"], part), evenly_spaced(run, run["table_position"], part)
+
+
 def run_tracking(run: Run) -> Tracking:
     """How the table followed its target during the test."""
-    part = active_samples(run)
-    return tracking(run["table_target"][part], run["table_position"][part], 1 / run.rate_hz)
+    return tracking(*target_and_position(run), 1 / run.rate_hz)
 
 
 def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Array) -> float | None:
@@ -78,6 +91,12 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
     return float(power.sum() / (2 * omega * np.sum(window * velocity**2)))
 
 
+def _damping_in(run: Run, plan: Plan, part: slice) -> float | None:
+    support = evenly_spaced(run, support_position(run), part)
+    level = evenly_spaced(run, believed_level(run), part)
+    return measured_damping(plan.rig.model(), 1 / run.rate_hz, support, level)
+
+
 @dataclass(frozen=True)
 class Steady:
     frequency_hz: float
@@ -96,9 +115,7 @@ def external_points(run: Run, plan: Plan) -> list[Steady]:
     smooth = smoothed(table, 2.0) if by_acceleration else table
     points = []
     for stretch in steady_stretches(run.true_time(), smooth, level, is_acceleration=by_acceleration):
-        damping = measured_damping(
-            plan.rig.model(), 1 / run.rate_hz, support_position(run)[stretch.part], level[stretch.part]
-        )
+        damping = _damping_in(run, plan, stretch.part)
         phase = math.degrees(np.angle(stretch.level * stretch.table.conjugate()))
         points.append(Steady(stretch.frequency_hz, abs(stretch.table), abs(stretch.level), phase, damping))
     return points
@@ -133,11 +150,7 @@ def steady_state(run: Run, plan: Plan) -> Steady | None:
     time = excitation_time(run)[part]
     table, liquid = (fit_sine(time, values, math.tau * frequency_hz)[1] for values in (support, level))
     phase = math.degrees(np.angle(liquid * table.conjugate()))
-    even = np.arange(time[0], time[-1], 1 / run.rate_hz)
-    damping = measured_damping(
-        plan.rig.model(), 1 / run.rate_hz, np.interp(even, time, support), np.interp(even, time, level)
-    )
-    return Steady(frequency_hz, abs(table), abs(liquid), phase, damping)
+    return Steady(frequency_hz, abs(table), abs(liquid), phase, _damping_in(run, plan, part))
 
 
 def describe(run: Run) -> dict[str, Any]:

@@ -1,5 +1,4 @@
 import math
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from physics.errors import InputError
 from tests import reference
 from tests.calibration import trials
 from tests.calibration.trials import TIME, TUBE, clean, coverage, table_motion
-from tests.lab import make_rig, make_test, record
+from tests.lab import make_rig, make_test, record, with_ticks_missed
 
 NOISE = np.random.default_rng(0).normal(0, 0.0005, 20000)
 
@@ -221,9 +220,5 @@ def test_the_head_loss_allows_for_the_area_ratio():
 
 def test_a_fit_of_a_run_counts_the_time_that_was_lost(tmp_path):
     run = record(make_rig(rate_hz=100), make_test(kind="free_decay", drive_s=10, duration_s=40), tmp_path)
-    kept = np.arange(run.samples) % 50 < 48
-    channels = {name: values[kept] for name, values in run.channels.items()}
-    channels["lost_time"] = np.r_[0, np.diff(channels["time"]) - 0.01]
-    channels["time"] = np.arange(kept.sum()) / 100
-    fit = fit_decay([from_run(replace(run, channels=channels, events=[run.events[0] | {"free_running": True}]))])
+    fit = fit_decay([from_run(with_ticks_missed(run, 2, of=50))])
     assert fit.natural_frequency_rad_s.value == approx(reference.OMEGA, rel=0.001)

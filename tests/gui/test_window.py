@@ -15,13 +15,18 @@ from pytest import approx
 from formats.run_file import read_run, runs_in
 from gui.dialogs import choose_file
 from hil import examples
+from hil.control.events import Opened, events_in
 from hil.prediction.forecast import require_safe
 from hil.procedures.commissioning import connected, jog_plan
+from hil.procedures.operator import Update
+from hil.review.stretches import upward_crossings
+from hil.setup.plan import plan_of
 from hil.setup.rig import load_rig
 from physics.errors import InputError
 from tests import reference
 from tests.calibration.trials import TIME, clean
-from tests.emulators import ni
+from tests.emulators import ni, own_rig
+from tests.emulators.bench import run_beside
 from tests.gui.user import LEFT, at_the_window
 from tests.lab import (
     assert_no_gap,
@@ -369,6 +374,42 @@ def test_a_campaign_is_built_in_a_form_and_a_run_is_measured_with_cursors(user):
     details.cursor_times[1].selectAll()
     user.qtbot.keyClicks(details.cursor_times[1], "14\r")
     assert details.cursors[1].value() == 14
+
+
+def test_a_stalled_run_is_shown_on_its_true_time(user):
+    window = user.window
+    test = make_test(amplitude_m=0.03, frequency_hz=0.5, duration_s=40)
+    with pytest.MonkeyPatch.context() as patch:
+        world = own_rig.virtual_world(patch.setattr)
+        own_rig.stall_every(world, 0.6, 0.04)
+        run = run_beside(world, make_rig(rate_hz=200, **own_rig.tables()), test, window.bench.folder, None)
+    assert run["lost_time"].sum() > 2
+
+    user.view(3)
+    review = window.review
+    review.refresh()
+    user.wait(lambda: review.table.rowCount() == 1)
+    review.table.selectRow(0)
+    user.wait(lambda: review.traces)
+    review.channel.setCurrentText("table_position")
+    review.channel.activated.emit(0)
+    user.idle()
+    seconds, position = review.traces[0][1].between(12, 30)
+    assert np.diff(upward_crossings(seconds, position)).mean() == approx(2, rel=0.002)
+    user.click(review.details.uses_cursors)
+    for cursor, moment in zip(review.details.cursors, (14.5, 25.5), strict=True):
+        cursor.setValue(moment)
+    assert abs(float(review.details.difference.text().split()[-2])) == approx(0.06, rel=0.05)
+    user.qtbot.keyClick(review.details.second, Qt.Key.Key_Down)
+    user.wait(review.details.second_plot.listDataItems)
+    hz, density = review.details.second_plot.listDataItems()[0].getOriginalDataset()
+    assert np.average(hz, weights=density) == approx(0.5, rel=0.01)
+
+    rows = np.array(list(run.channels.values())).T[: 20 * 200]
+    window.bench.updated.emit(Update(plan_of(run), run.path, 0.5, 20, 30, rows, events_in(run, Opened)))
+    user.view(1)
+    user.wait(lambda: window.run.readouts["Frequency"].text().endswith("Hz"))
+    assert float(window.run.readouts["Frequency"].text().split()[0]) == approx(0.5, abs=0.003)
 
 
 def test_ranges_lists_and_tables_have_editors(user):
