@@ -59,7 +59,7 @@ def case(model, ground, damping_ratio, actuator, rng):
         force = silva.MASS * table.acceleration + silva.DAMPING * table.velocity + silva.STIFFNESS * table.position
         force += rng.normal(0, 2.2)
         as_designed = silva.MASS * acceleration + silva.DAMPING * velocity + silva.STIFFNESS * target
-        feed_forward.adapt(target, velocity, acceleration, table.position + rng.normal(0, 16e-6), learn=True)
+        feed_forward.adaptation.adapt(target, velocity, acceleration, table.position + rng.normal(0, 16e-6), learn=True)
         table.command = feed_forward.command(state[:6], as_designed - force)
         targets.append(target)
         positions.append(table.position)

@@ -188,7 +188,8 @@ class Building:
             target, velocity, acceleration = self._let_go(target, velocity, acceleration)
             fading -= smooth_step(self._ended_s / _LETTING_GO_S)
         if feed_forward:
-            feed_forward.adapt(target, velocity, acceleration, readings.table, learn=on_time and not program.done)
+            learn = on_time and not program.done
+            feed_forward.adaptation.adapt(target, velocity, acceleration, readings.table, learn=learn)
             return target, feed_forward.command(self.state, force, fading)
         self._acceleration += self._smoothing * (acceleration - self._acceleration)
         if self._compensator:

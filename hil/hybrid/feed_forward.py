@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,8 @@ class FeedForward:
         taps = np.roll(np.fft.irfft(inverse(s) * gentle), ahead)[: 2 * ahead + 1]
         self._taps = taps[::-1] * model.denominator[0] / taps.sum()
         self._targets = np.zeros(2 * len(taps))
+        """Each is held twice, so that the latest are always side by side."""
+        self._target_cells: Any = self._targets.data
         self._oldest = 0
 
         dynamics = system.state_matrix()
@@ -66,7 +69,8 @@ class FeedForward:
         """The building without the force that comes back, `ticks_ahead` in the future."""
         self.unloaded.prepare()
         self._its_shares = deque([0.0] * ahead)
-        self._adaptation = Compensator(dt_s, _SMALL_CORRECTIONS)
+        self.adaptation = Compensator(dt_s, _SMALL_CORRECTIONS)
+        """Whatever the model misses shows as the table's error against its target."""
         self._half_smooth = self._smooth = 0.0
         self._half_correction = self._correction = 0.0
         self._force_share = 1 - math.exp(-_FORCE_RAD_S * dt_s)
@@ -76,17 +80,14 @@ class FeedForward:
         """Once a tick, with the excitation of `ticks_ahead` later."""
         state = self.unloaded.state.tolist()
         length = len(self._taps)
-        self._targets[self._oldest :: length] = ground + sum(map(mul, self._place, state))
-        self._oldest = (self._oldest + 1) % length
+        oldest = self._oldest
+        self._target_cells[oldest] = self._target_cells[oldest + length] = ground + sum(map(mul, self._place, state))
+        self._oldest = (oldest + 1) % length
         self._its_shares.append(sum(map(mul, self._gains, state)))
         self.unloaded.step(load, next_load, 0.0, 0.0)
 
-    def adapt(self, position: float, velocity: float, acceleration: float, measured: float, *, learn: bool) -> None:
-        """Whatever the model misses shows as the table's error against its target."""
-        self._adaptation.adapt(position, velocity, acceleration, measured, learn=learn)
-
     def command(self, state: Sequence[float], force: float, fading: float = 1.0) -> float:
-        foreseen = float(self._taps @ self._targets[self._oldest : self._oldest + len(self._taps)])
+        foreseen = float(self._taps.dot(self._targets[self._oldest : self._oldest + len(self._taps)]))
         self._force += self._force_share * (force - self._force)
         added = sum(map(mul, self._gains, state)) - self._its_shares.popleft() + self._force_gain * self._force
         half_step = self._share * (fading * (foreseen + added) - self._half_smooth)
@@ -95,7 +96,7 @@ class FeedForward:
         self._smooth += step
         velocity = step / self._dt
         acceleration = self._share * (half_step - step) / self._dt**2
-        correction = self._adaptation.apply(self._smooth, velocity, acceleration) - self._smooth
+        correction = self.adaptation.apply(self._smooth, velocity, acceleration) - self._smooth
         self._half_correction += self._share * (correction - self._half_correction)
         self._correction += self._share * (self._half_correction - self._correction)
         return self._smooth + self._correction
