@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from formats.export import write_records
 from formats.files import creating, write_new
@@ -179,8 +180,9 @@ class Page:
             yield figure.subplots(rows, columns, squeeze=False, **{"sharex": "col", **layout}).ravel()
             if self._simulated:
                 figure.supxlabel(_SIMULATED, x=0.99, ha="right", fontsize=7, color="#555555")
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)  # It is laid out now, and each saving need not repeat that.
             source = _embedded(figure)
-            figure.set_layout_engine("none")  # It is laid out now, and saving it again need not repeat that.
         self._figures.append((name, figure))
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="{source}"><figcaption>{escape(caption)}</figcaption></figure>'

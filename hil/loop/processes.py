@@ -78,15 +78,19 @@ def _loop(plan: "Plan", link: "Link", inbox: "Inbox", orders: int, *, fast: bool
     Loop(plan, link, inbox, keep_up if fast else None, take_over=take_over).run(ready)
 
 
-def _record(plan: "Plan", link: "Link", path: Path, orders: int) -> None:
-    from hil.loop.link import Slot
+def _record(path: Path, handle: str, orders: int) -> None:
+    from formats.run_file import read_run
+    from hil.loop.link import Link, Slot
     from hil.loop.recorder import Recorder
 
+    header = read_run(path, data=False)
+    rate_hz = header.setup["rig"]["loop"]["rate_hz"]
+    link = Link(len(header.units), rate_hz, handle)
     front_end = threading.Thread(target=lambda: list(_messages(orders)), daemon=True)
     front_end.start()
     beat = 0.0
     heard_at = time.monotonic()
-    with closing(Recorder(path, list(plan.channels()), plan.rig.loop.rate_hz, link)) as recorder:
+    with closing(Recorder(path, list(header.units), rate_hz, link)) as recorder:
         while not recorder.done and time.monotonic() - heard_at < _SILENT_LOOP_S:
             time.sleep(_SAVE_EVERY_S)
             recorder.save()
@@ -95,7 +99,7 @@ def _record(plan: "Plan", link: "Link", path: Path, orders: int) -> None:
                 heard_at = time.monotonic()
 
 
-def _work(job: str, path: Path, handle: str, option: str, inbox: "Inbox", orders: int) -> None:
+def _control(job: str, path: Path, handle: str, option: str, inbox: "Inbox", orders: int) -> None:
     from formats.run_file import read_run
     from hil.loop.link import Link
     from hil.loop.rescue import rescue
@@ -103,9 +107,7 @@ def _work(job: str, path: Path, handle: str, option: str, inbox: "Inbox", orders
 
     plan = plan_of(read_run(path, only=["time"]))
     link = Link(len(plan.channels()), plan.rig.loop.rate_hz, handle)
-    if job == "recorder":
-        _record(plan, link, path, orders)
-    elif job == "rescue":
+    if job == "rescue":
         link.announce(rescue(plan.rig, option, link))
     else:
         _loop(plan, link, inbox, orders, fast=job == "fast", take_over=option == "take over")
@@ -126,7 +128,10 @@ def main(handle: str, job: str, run_file: str, option: str = "") -> None:
             for reason in early:
                 stop(reason)
             try:
-                _work(job, Path(run_file), handle, option, inbox, orders)
+                if job == "recorder":
+                    _record(Path(run_file), handle, orders)
+                else:
+                    _control(job, Path(run_file), handle, option, inbox, orders)
             except Exception:
                 start_log()
                 logging.getLogger("tlcd_lab.loop").exception("the %s process failed", job)
