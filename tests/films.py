@@ -15,12 +15,12 @@ LEG, OTHER_LEG, MARKER = "62,20,56,260", "242,20,56,260", "100,296,160,20"
 
 
 def picture(level_px, table_px, tilt, dyed, size):
-    rows, columns = np.arange(320.0)[:, None], np.arange(360.0) - table_px
-    image = np.full((320, 360), 150.0) + rows / 20
+    rows, columns = np.arange(320, dtype="f4")[:, None], np.arange(360, dtype="f4") - float(table_px)
+    image = np.full((320, 360), 150, "f4") + rows / 20
     for centre, height in ((90, 150 - level_px), (270, 150 + level_px)):
         inside = np.flatnonzero(np.abs(columns - centre) < 30)
         across = columns[inside] - centre
-        below = rows[:290] - height - tilt * across
+        below = rows[:290] - float(height) - float(tilt) * across
         leg = 190 - (100 if dyed else 6) * np.clip(below + 0.5, 0, 1) - (20 if dyed else 70) * np.exp(-(below**2) / 4)
         leg = np.where((rows[:290] % 20 < 2) & (across < np.where(rows[:290] % 100 < 2, 30, -8)), 50, leg)
         image[:290, inside] = leg + 120 * np.exp(-(((across - 14) / 4) ** 2) - ((rows[:290] - 130) / 50) ** 2)
@@ -39,7 +39,7 @@ def draw(path, *, forced=False, dyed=True, rotation=0, rate=20, seconds=30, size
         * reference.level_history(np.r_[0, time], 12.4, 0.008, start=0.1 * (not forced), acceleration=shaking)[1:]
     )
     table = trials.table_motion(time)[0] * forced
-    grain = rng.normal(0, 3, (size[0] + 50, size[1]))
+    grain = rng.normal(0, 3, (size[0] + 50, size[1])).astype("f4")
     with av.open(str(path), "w") as film:
         stream = film.add_stream("libx264", rate, options={"preset": "veryfast", "crf": "23"})
         stream.height, stream.width = size[::-1] if rotation % 180 else size
@@ -49,7 +49,7 @@ def draw(path, *, forced=False, dyed=True, rotation=0, rate=20, seconds=30, size
         for number, (now, y, x) in enumerate(zip(time, level, table, strict=True)):
             image = picture(y / SCALE, x / SCALE, moving * 1.2 * y * np.sin(14 * now), dyed, size)
             image[:290] = 110 if 6.0 < now < 6.3 else image[:290]
-            image = image * (1 + 0.1 * np.sin(60 * now)) + grain[number % 50 :][: size[0]]
+            image = image * float(1 + 0.1 * np.sin(60 * now)) + grain[number % 50 :][: size[0]]
             stored = np.ascontiguousarray(np.rot90(image.clip(0, 255).astype(np.uint8), -rotation // 90))
             frame = av.VideoFrame.from_ndarray(stored, "gray")
             frame.pts, frame.time_base = round(1000 * now), Fraction(1, 1000)

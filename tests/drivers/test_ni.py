@@ -45,14 +45,19 @@ def last_volts(emulator):
     return {name[-3:]: v for volts in emulator.written for name, v in volts.items()}
 
 
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    return figures(record(make_rig(), ENVELOPE, tmp_path_factory.mktemp("simulated")))
+
+
 @pytest.mark.parametrize(("kind", "rate"), [("pcie", 100e3 / 333), ("usb", 100e3 / 333), ("cdaq", 51200 / 31 / 6)])
-def test_a_semi_active_test_and_its_calibration_agree_with_the_simulated_rig(tmp_path, device, kind, rate):
+def test_a_semi_active_test_and_its_calibration_agree_with_the_simulated_rig(tmp_path, device, simulated, kind, rate):
     emulator = device(kind)
     run = run_beside(
         emulator, make_rig(rate_hz=300, **(ni.ON_MODULES if kind == "cdaq" else ni.WIRED)), ENVELOPE, tmp_path
     )
     assert (run.status, run.rate_hz) == ("completed", approx(rate))
-    assert figures(run) == approx(figures(record(make_rig(), ENVELOPE, tmp_path)), rel=0.02)
+    assert figures(run) == approx(simulated, rel=0.02)
     assert last_volts(emulator) == {"ao0": 0, "ao1": approx(2 + 8 * 0.95)}
     assert not emulator.tasks
 

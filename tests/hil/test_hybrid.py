@@ -38,11 +38,11 @@ def errors(run, structure, count=1):
 @pytest.mark.parametrize(("delay", "seed", "load_cell"), [(0.01, 1, False), (0.04, 2, False), (0.025, 3, True)])
 def test_a_hybrid_test_follows_the_fully_computed_building(tmp_path, delay, seed, load_cell):
     cell = {"force": {"driver": "simulated", "tube_mass_kg": 20}} if load_cell else {}
-    rig = make_rig(rate_hz=1000, simulation={"table_delay_s": delay}, **cell)
+    rig = make_rig(rate_hz=400, simulation={"table_delay_s": delay}, **cell)
     run = record(rig, make_test(hybrid={"structure": ONE_STOREY}, kind="record", seed=seed, peak_g=0.04), tmp_path)
     tracking, response = errors(run, ONE_STOREY)
     assert tracking < 0.01 and response < 0.02
-    assert_within_limits_and_at_rest(run["table_command"], 1000)
+    assert_within_limits_and_at_rest(run["table_command"], 400)
 
 
 def test_without_compensation_the_lag_shows(tmp_path):
@@ -113,7 +113,10 @@ def test_laws_are_compared_on_one_excitation(tmp_path):
     sizes = {row["case"]: row["rms_m"] for row in result.rows}
     assert list(sizes) == ["no damper", "fixed", "instantaneous", "envelope", "on_off", "lqr"]
     assert max(sizes["on_off"], sizes["lqr"]) < 0.97 * sizes["fixed"] < 0.8 * sizes["no damper"]
-    mistuned = test.changed(hybrid={"structure": {"mass_kg": [1e5], "stiffness_n_m": [1e7], "damping_ratio": 0.05}})
+    mistuned = test.changed(
+        hybrid={"structure": {"mass_kg": [1e5], "stiffness_n_m": [1e7], "damping_ratio": 0.05}},
+        excitation={"kind": "record", "peak_g": 0.05, "time_scale": 0.3},
+    )
     assert "gains nothing" in compare_laws(make_rig(rate_hz=100), mistuned, tmp_path, Operator(), fast=True).verdict
 
 

@@ -20,6 +20,7 @@ from tests.lab import (
     wait_for_samples,
     write_toml,
 )
+from tests.tlcd_lab.test_commands import command  # noqa: F401
 
 psutil = pytest.importorskip("psutil")
 
@@ -83,7 +84,7 @@ def test_a_killed_front_end(shake):
     assert_stopped_safely(process.run_file, "front end is dead")
 
 
-def test_after_killing_every_process_the_file_opens_and_lacks_under_a_second(shake):
+def test_after_killing_every_process_the_file_opens_and_lacks_under_a_second(command, shake):  # noqa: F811
     process = shake()
     saved, since = read_run(process.run_file).samples / RATE, time.monotonic()
     time.sleep(1.5)
@@ -93,7 +94,7 @@ def test_after_killing_every_process_the_file_opens_and_lacks_under_a_second(sha
     run = read_run(process.run_file)
     assert run.status == "interrupted" and run.samples / RATE + run["lost_time"].sum() > saved + elapsed - 0.75
     assert_no_gap(run)
-    assert finish(start("report", run.path))[1]["run_status"] == "interrupted"
+    assert command(f"report runs/{run.path.name}")["run_status"] == "interrupted"
 
 
 @pytest.mark.parametrize("mishap", ["suspend", "kill"])

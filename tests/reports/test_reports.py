@@ -28,7 +28,7 @@ def page_of(run, folder):
     ],
 )
 def test_a_report_is_one_page_with_its_figures_inside(tmp_path, test, parts):
-    page = page_of(record(make_rig(), test, tmp_path), tmp_path)
+    page = page_of(record(make_rig(rate_hz=125), test, tmp_path), tmp_path)
     assert all(part in page for part in parts)
     assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
 
