@@ -47,11 +47,15 @@ def test_wus_table_2_comes_back_through_the_whole_chain(tmp_path, group, opening
     assert np.all(np.abs(wu_errors(tmp_path, group, opening)) < (0.02, 0.001))
 
 
-def test_intervals_hold_the_truth():
-    """A hundred trials can only show a gross error. benchmarks/intervals.py runs the full number."""
-    kinds = [(0, False, 0), (0.3, False, 0), (0, True, 0), (0.3, True, 0), (0, True, 0.0005)]
-    held = np.array([list(coverage(20, *kind, first_seed=20 * number).values()) for number, kind in enumerate(kinds)])
-    assert held.min() >= 0.8 and held.mean(axis=0).min() >= 0.9
+@pytest.mark.parametrize("forced", [False, True])
+@pytest.mark.parametrize("correlation_s", [0, 0.3])
+def test_intervals_hold_the_truth(correlation_s, forced):
+    """Forty trials can only show a gross error. benchmarks/intervals.py runs the full number."""
+    assert min(coverage(40, correlation_s, forced).values()) >= 0.85
+
+
+def test_intervals_allow_for_a_noisy_table_sensor():
+    assert min(coverage(40, 0, True, table_noise_m=0.0005).values()) >= 0.85
 
 
 def decay(time, level, known=TUBE, **window):

@@ -41,8 +41,8 @@ def trial(seed, correlation_s, forced, table_noise_m):
     return (fit_forced if forced else fit_decay)([recording], TUBE)
 
 
-def coverage(trials, correlation_s, forced, table_noise_m=0.0, first_seed=0):
-    fits = [trial(first_seed + seed, correlation_s, forced, table_noise_m).summary() for seed in range(trials)]
+def coverage(trials, correlation_s, forced, table_noise_m=0.0):
+    fits = [trial(seed, correlation_s, forced, table_noise_m).summary() for seed in range(trials)]
     return {
         key: float(np.mean([fit[key].low <= value <= fit[key].high for fit in fits])) for key, value in TRUTH.items()
     }
