@@ -128,9 +128,10 @@ def _add_hybrid(page: Page, result: Evaluation) -> None:
 def _add_other_channels(page: Page, run: Run, plan: Plan) -> None:
     usual = ("table_acceleration", "force", "frame_displacement", "frame_acceleration", "vertical_position")
     if names := [name for name in (*usual, *plan.rig.extra) if name in run.channels][:8]:
+        time = run.true_time()
         with page.figure("channels", "The other measured channels.", len(names)) as axes:
             for axis, name in zip(axes, names, strict=True):
-                trace(axis, run.true_time(), run[name], linewidth=0.8)
+                trace(axis, time, run[name], linewidth=0.8)
                 axis.set(ylabel=f"{name.replace('_', ' ').capitalize()}\n({run.units[name]})")
             axes[-1].set(xlabel="Time (s)")
 

@@ -91,10 +91,10 @@ def measured_damping(damper: Damper, dt_s: float, support_m: Array, level_m: Arr
     return float(power.sum() / (2 * omega * np.sum(window * velocity**2)))
 
 
-def _damping_in(run: Run, plan: Plan, part: slice) -> float | None:
-    support = evenly_spaced(run, support_position(run), part)
-    level = evenly_spaced(run, believed_level(run), part)
-    return measured_damping(plan.rig.model(), 1 / run.rate_hz, support, level)
+def _damping_in(run: Run, plan: Plan, support: Array, level: Array, part: slice) -> float | None:
+    even_support = evenly_spaced(run, support, part)
+    even_level = evenly_spaced(run, level, part)
+    return measured_damping(plan.rig.model(), 1 / run.rate_hz, even_support, even_level)
 
 
 @dataclass(frozen=True)
@@ -108,14 +108,15 @@ class Steady:
 
 def external_points(run: Run, plan: Plan) -> list[Steady]:
     level = believed_level(run)
+    support = support_position(run)
     by_acceleration = plan.rig.is_inertial
-    table = run["table_acceleration"] if by_acceleration else support_position(run)
+    table = run["table_acceleration"] if by_acceleration else support
     if run.samples < 100 or not np.isfinite(table.sum() + level.sum()):
         return []
     smooth = smoothed(table, 2.0) if by_acceleration else table
     points = []
     for stretch in steady_stretches(run.true_time(), smooth, level, is_acceleration=by_acceleration):
-        damping = _damping_in(run, plan, stretch.part)
+        damping = _damping_in(run, plan, support, level, stretch.part)
         phase = math.degrees(np.angle(stretch.level * stretch.table.conjugate()))
         points.append(Steady(stretch.frequency_hz, abs(stretch.table), abs(stretch.level), phase, damping))
     return points
@@ -145,12 +146,12 @@ def steady_state(run: Run, plan: Plan) -> Steady | None:
     part = between(run, start_s, end_s)
     if (end_s - start_s) * frequency_hz < 1:
         return None
-    support = support_position(run)[part]
-    level = believed_level(run)[part]
+    support = support_position(run)
+    level = believed_level(run)
     time = excitation_time(run)[part]
-    table, liquid = (fit_sine(time, values, math.tau * frequency_hz)[1] for values in (support, level))
+    table, liquid = (fit_sine(time, values[part], math.tau * frequency_hz)[1] for values in (support, level))
     phase = math.degrees(np.angle(liquid * table.conjugate()))
-    return Steady(frequency_hz, abs(table), abs(liquid), phase, _damping_in(run, plan, part))
+    return Steady(frequency_hz, abs(table), abs(liquid), phase, _damping_in(run, plan, support, level, part))
 
 
 def describe(run: Run) -> dict[str, Any]:
