@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 import subprocess
 import sys
@@ -59,3 +60,27 @@ def data():
     if not folder.is_dir():
         pytest.skip("the real data files in ../shared/data are not here")
     return folder
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command line with --json, among the example files."""
+    from tlcd_lab.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TLCD_LAB_DEBUG", "1")
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["tlcd-lab", *line.split(), "--json"])
+        with pytest.raises(SystemExit) as leaving:
+            main()
+        printed = capsys.readouterr()
+        assert leaving.value.code == status, printed.err
+        return json.loads(printed.out)
+
+    run("init")
+    rig = tmp_path / "rig.toml"
+    rig.write_text(rig.read_text("utf-8").replace("rate_hz = 1000", "rate_hz = 100"), "utf-8")
+    campaign = tmp_path / "campaign.toml"
+    campaign.write_text(campaign.read_text("utf-8").replace("0.43, 0.47, 0.51", "0.47"), "utf-8")
+    return run

@@ -6,7 +6,6 @@ from pytest import approx
 from calibration.film.tracking import Region, track_film
 from physics.errors import InputError, Setting
 from tests import films, reference
-from tests.tlcd_lab.test_commands import command  # noqa: F401
 from tlcd_lab import calibrate_decay, calibrate_forced
 
 LEG = Region.of(films.LEG, Setting.REGION)
@@ -18,7 +17,7 @@ def assert_right(fit):
 
 
 @pytest.mark.parametrize(("dyed", "rotation"), [(True, 0), (False, 90)])
-def test_a_decay(tmp_path, command, dyed, rotation):  # noqa: F811
+def test_a_decay(tmp_path, command, dyed, rotation):
     films.draw(tmp_path / "a.mp4", dyed=dyed, rotation=rotation)
     result = command(f"track a.mp4 --region {films.LEG} --scale-m-per-pixel 0.001 --out out")
     assert 4 <= result["frames_lost"] < 25 and (tmp_path / result["picture"]).exists()

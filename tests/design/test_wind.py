@@ -10,7 +10,6 @@ from hil.setup.wind import wind_history
 from physics.wind import gust_spectrum
 from tests import reference
 from tests.lab import make_rig, make_test, record, write_toml
-from tests.tlcd_lab.test_commands import command  # noqa: F401
 
 TIME = np.arange(601) * 0.05
 FORCES = np.array([40 * np.sin(1.3 * TIME), 25 * np.sin(2.9 * TIME) + 10 * np.sin(7 * TIME)])
@@ -38,7 +37,7 @@ def saved(path, several):
 
 
 @pytest.mark.parametrize("several", [False, True])
-def test_a_force_history_agrees_with_scipy(tmp_path, command, several):  # noqa: F811
+def test_a_force_history_agrees_with_scipy(tmp_path, command, several):
     sway, shaking = saved(tmp_path / "wind.csv", several)
     tube = {"horizontal_length_m": 1.15, "vertical_length_m": 0.575, "area_m2": 0.0225, "natural_frequency_hz": 0.4727}
     write_toml(tmp_path / "m.toml", {"structure": STRUCTURE, "dampers": [tube | {"head_loss": 13.7305}]})

@@ -20,7 +20,6 @@ from tests.lab import (
     wait_for_samples,
     write_toml,
 )
-from tests.tlcd_lab.test_commands import command  # noqa: F401
 
 psutil = pytest.importorskip("psutil")
 
@@ -84,7 +83,7 @@ def test_a_killed_front_end(shake):
     assert_stopped_safely(process.run_file, "front end is dead")
 
 
-def test_after_killing_every_process_the_file_opens_and_lacks_under_a_second(command, shake):  # noqa: F811
+def test_after_killing_every_process_the_file_opens_and_lacks_under_a_second(command, shake):
     process = shake()
     saved, since = read_run(process.run_file).samples / RATE, time.monotonic()
     time.sleep(1.5)

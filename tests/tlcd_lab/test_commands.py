@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 
@@ -9,29 +8,6 @@ import tlcd_lab
 from formats.log import log_file
 from physics.errors import Setting
 from tests.lab import finish, start, write_toml
-from tlcd_lab.cli import main
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs a command line with --json, among the example files."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("TLCD_LAB_DEBUG", "1")
-
-    def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["tlcd-lab", *line.split(), "--json"])
-        with pytest.raises(SystemExit) as leaving:
-            main()
-        printed = capsys.readouterr()
-        assert leaving.value.code == status, printed.err
-        return json.loads(printed.out)
-
-    run("init")
-    rig = tmp_path / "rig.toml"
-    rig.write_text(rig.read_text("utf-8").replace("rate_hz = 1000", "rate_hz = 100"), "utf-8")
-    campaign = tmp_path / "campaign.toml"
-    campaign.write_text(campaign.read_text("utf-8").replace("0.43, 0.47, 0.51", "0.47"), "utf-8")
-    return run
 
 
 def test_the_demo(tmp_path):

@@ -13,7 +13,6 @@ from drivers.station import Station
 from hil.setup.definition import load_test
 from hil.setup.rig import load_rig
 from tests.lab import ROOT, make_rig
-from tests.tlcd_lab.test_commands import command  # noqa: F401
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 
@@ -23,7 +22,7 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_the_examples_run(page, command, tmp_path):  # noqa: F811
+def test_the_examples_run(page, command, tmp_path):
     for kind, text in blocks(page):
         if named := re.match(r"# (\S+\.\w+)", text):
             (path := tmp_path / named[1]).write_text(text, "utf-8")
