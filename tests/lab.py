@@ -99,9 +99,9 @@ def assert_no_gap(run):
     assert {len(values) for values in run.channels.values()} == {run.samples}
 
 
-def eventually(condition, timeout_s=10):
+def eventually(condition, timeout_s=10, pause_s=0.01):
     deadline = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(pause_s)
     return True

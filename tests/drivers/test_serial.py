@@ -10,6 +10,7 @@ from pytest import approx
 
 from drivers.readings import Outputs
 from drivers.serial import dynamixel, optoncdt
+from drivers.serial.device import SerialDevice
 from drivers.serial.text import LineParser, suggestion
 from drivers.station import Station
 from hil.procedures.check import listen
@@ -187,17 +188,41 @@ def test_a_busy_port_is_named():
         os.close(end)
 
 
+class InStepNi(ni.NiEmulator):
+    """Its virtual clock waits for a new reading from each serial device, so a busy computer delays neither."""
+
+    def __init__(self, truth, monkeypatch):
+        super().__init__(truth, "usb")
+        self._serial = []
+        open_device = SerialDevice.__init__
+
+        def open_and_watch(device, *arguments):
+            open_device(device, *arguments)
+            self._serial.append(device)
+
+        monkeypatch.setattr(SerialDevice, "__init__", open_and_watch)
+        self.install(monkeypatch.setattr)
+
+    def read_analog_f64(self, *arguments):
+        samples = super().read_analog_f64(*arguments)
+        counts = {device: device.readings_received() for device in self._serial}
+        eventually(lambda: all(device.readings_received() > count for device, count in counts.items()), pause_s=0.001)
+        return samples
+
+
 def test_a_semi_active_test_through_the_laser_and_the_servo_agrees_with_the_simulated_rig(tmp_path, monkeypatch):
-    """In real time, so on a short tube. Its table is on the NI emulator, whose clock moves the physics."""
+    """A tick takes milliseconds, so the tube is short. The gauge is as quiet as a laser, since the two runs draw
+    different noise, and the example's alone can part their head losses by 1 %.
+    """
     tube = {
         "damper": {"horizontal_length_m": 0.4, "vertical_length_m": 0.15},
         "limits": {"level_m": 0.14},
-        "simulation": {"natural_frequency_hz": 0.85},
+        "simulation": {"natural_frequency_hz": 0.85, "level_noise_m": 0.00005},
         "rate_hz": 100,
-        "loop": {"overrun_fraction": 1},
     }
     test = make_test({"law": "envelope"}, amplitude_m=0.015, duration_s=18)
-    world = ni.NiEmulator(make_rig(**tube), "usb", virtual=False).install(monkeypatch.setattr)
+    simulated = record(make_rig(**tube), test, tmp_path)  # First, since loading the integrator silences the emulators.
+    world = InStepNi(make_rig(**tube), monkeypatch)
 
     def signal(role, otherwise):
         return lambda: world.signals[role].read() if world.signals else otherwise
@@ -211,7 +236,7 @@ def test_a_semi_active_test_through_the_laser_and_the_servo_agrees_with_the_simu
         )
         run = run_beside(world, rig, test, tmp_path)
     assert run.status == "completed", run.reason
-    assert figures(run) == approx(figures(record(make_rig(**tube), test, tmp_path)), rel=0.02)
+    assert figures(run) == approx(figures(simulated), rel=0.02)
 
 
 @pytest.mark.parametrize("mishap", ["drop-out", "brown-out"])
