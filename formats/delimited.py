@@ -10,7 +10,8 @@ import numpy as np
 
 from formats import cells
 from formats.files import open_text
-from formats.layout import HEAD_ROWS, Cells, Layout, data_sample, find_layout
+from formats.finding_data import HEAD_ROWS, data_sample, find_layout
+from formats.layout import Cells, Layout
 from formats.pairs import are_pairs, read_pairs
 from formats.stated_step import lift_increment
 from formats.table import ReadOptions, Table
@@ -81,7 +82,8 @@ def _numbers(layout: Layout, lines: list[str], separator: str | None, first_line
     filled = [line for line in lines if line]
     text = "\n".join(filled)
     regular = text.count(separator) == len(filled) * (layout.width - 1) if separator else not layout.has_text
-    if regular and text.strip() and not layout.clocks and (layout.decimal == "." or "." not in text):
+    has_one_mark = not layout.own_marks and (layout.decimal == "." or "." not in text)
+    if regular and text.strip() and not layout.clocks and has_one_mark:
         try:
             plain = text.replace(",", ".").split("\n") if layout.decimal == "," else filled
             columns = layout.places if separator else None

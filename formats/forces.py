@@ -22,6 +22,9 @@ def read_forces(path: Path, reading: ReadOptions) -> WindHistory:
     columns: dict[int | None, Column] = dict(named)
     if len(columns) < len(named):
         raise InputError(f"{path}: names a floor twice")
+    unread = [column for column in table.unread if _FLOOR.fullmatch(column.name)]
+    if unread and reading.column is None:
+        raise InputError(f"{table.without_numbers(unread[0])}. For a floor with no force, write zeros or remove it")
     if reading.column is not None or not named:
         columns = {None: table.choose(reading.column, Setting.CHANNEL, signals, ("force", "wind", "load"))}
     base = time_base(table, next(iter(columns.values())), reading)

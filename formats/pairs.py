@@ -16,21 +16,28 @@ _PAIR = re.compile(
     r"[\s,;|>]*([^\W\d][^:=,;|\t]{0,40}?) ?[:=] *([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?|nan|ovf|inf)"
     r"(?: ?([^\d\s:=,;|]{1,6})(?=\s*$|\s*[,;|\t]|\s+[^\s:=]))?(?![\d:])"
 )
+_REMARKS = re.compile(r"(?:(?:^|(?<=[,;|\t])| *[,;|\t])[^\d,;|\t]*(?=[,;|\t]|$))*")
+"""Whole fields with no digit, such as `ok` or `state:RUN`."""
 _MOST_NAMES = 64
 _CLOCK = "clock"
 
 
+def _past_remarks(line: str, at: int) -> int:
+    remarks = _REMARKS.match(line, at)
+    return remarks.end() if remarks else at
+
+
 def _pairs(line: str) -> list[tuple[str, str, str]]:
-    """Name, value and unit of each. Nothing, unless the whole line is made of them."""
+    """Name, value and unit of each. Nothing, unless the whole line is made of them and of remarks."""
     line = line.replace('"', "")  # As a spreadsheet saves them.
     stamp = _STAMP.match(line)
     at = stamp.end() if stamp else 0
     found = []
-    while pair := _PAIR.match(line, at):
+    while pair := _PAIR.match(line, at) or _PAIR.match(line, _past_remarks(line, at)):
         has_unit = bool(pair[3] and (find_unit(pair[3]) or not line[pair.end() :].lstrip(" ")[:1].isalpha()))
         found.append((pair[1], pair[2], pair[3] if has_unit else ""))
         at = pair.end() if has_unit else pair.end(2)
-    if not found or line[at:].strip(" \t,;|"):
+    if not found or line[_past_remarks(line, at) :].strip(" \t,;|"):
         return []
     return [(_CLOCK, stamp[1], ""), *found] if stamp else found
 

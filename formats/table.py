@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +102,13 @@ class Table:
     """The format, in words."""
     passed_over: list[str] = field(default_factory=list)
     """What was in the file and is not in the columns."""
+    unread: list[Column] = field(default_factory=list)
+    """Those with a heading and no numbers. No other column may stand in for one of them."""
+
+    def without_numbers(self, column: Column) -> InputError:
+        return InputError(
+            f"{self.path}: column {column.name!r} has no numbers where the data begins: it is empty there, or text"
+        )
 
     def find(self, name: str) -> list[Column]:
         """The columns that answer to a name, in any case, with or without the unit. A number counts from 1."""
@@ -123,6 +130,8 @@ class Table:
 
     def column(self, name: str, setting: Setting) -> Column:
         matches = self.find(name)
+        if not matches and (unread := replace(self, columns=self.unread).find(name)):
+            raise self.without_numbers(unread[0])
         if len(matches) != 1:
             problem = f"{len(matches)} columns are named" if matches else "no column is named"
             raise InputError(
@@ -134,11 +143,13 @@ class Table:
         """The named column; else the only candidate; else the only one with a usual name."""
         if name is not None:
             return self.column(name, setting)
+        usual_keys = set(map(_key, usual))
+        named = [column for column in among if _key(column.bare_name) in usual_keys]
+        if not named and (unread := [column for column in self.unread if _key(column.bare_name) in usual_keys]):
+            raise InputError(f"{self.without_numbers(unread[0])}. To use another, give {setting}")
         if not among:
             raise InputError(f"{self.path}: has no column of values for {setting}, only {listed(self.columns)}")
-        likely = (
-            among if len(among) == 1 else [column for column in among if _key(column.bare_name) in map(_key, usual)]
-        )
+        likely = among if len(among) == 1 else named
         if len(likely) != 1:
             raise InputError(f"{self.path}: which column? Give {setting} one of {listed(among)}")
         return likely[0]

@@ -116,6 +116,8 @@ def _chosen(table: Table, column: Column, reading: ReadOptions) -> Account:
     if not accounts:
         if errors:
             raise errors[0]
+        if unread := [each for each in table.unread if each.is_time]:
+            raise InputError(f"{table.without_numbers(unread[0])}. Give the time step in seconds with {Setting.DT_S}")
         found = "stores only a step of 1, which is a default" if column.accounts else "states no time step"
         other = f", or give {Setting.TIME_COLUMN} one of {listed(table.columns)}" if len(table.columns) > 1 else ""
         raise InputError(f"{table.path}: {found}. Give it in seconds with {Setting.DT_S}{other}")

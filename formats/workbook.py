@@ -5,8 +5,8 @@ from pathlib import Path
 
 from formats.cells import decimal_mark
 from formats.files import first_bytes
+from formats.finding_data import HEAD_ROWS, find_layout
 from formats.foreign import foreign
-from formats.layout import HEAD_ROWS, find_layout
 from formats.table import ReadOptions, Table
 from physics.errors import InputError, Setting
 
