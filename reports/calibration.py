@@ -106,9 +106,9 @@ def add_fit(page: Page, fit: Fit, name: str = "fit", *, histories: bool = True) 
 def fit_page(fit: Fit) -> Page:
     page = Page("Calibration", simulated=fit.simulated)
     add_fit(page, fit)
-    first = Path(fit.curves[0].source)
-    if first.is_file() and is_run_file(first):
-        add_methods(page, read_run(first, data=False))
+    sources = dict.fromkeys(Path(curve.source) for curve in fit.curves)
+    if runs := [read_run(path, data=False) for path in sources if path.is_file() and is_run_file(path)]:
+        add_methods(page, *runs)
     return page
 
 
@@ -121,7 +121,7 @@ def rig_page(result: RigCalibration) -> Page:
         page.facts(result.verification)
     page.heading("The damper")
     add_fit(page, result.fit)
-    add_methods(page, read_run(result.run_files[0], data=False))
+    add_methods(page, *(read_run(path, data=False) for path in result.run_files))
     return page
 
 

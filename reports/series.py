@@ -30,8 +30,8 @@ def _add_campaign_fit(page: Page, rows: list[dict[str, Any]], folder: Path) -> N
 
 
 def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
-    first = read_run(out / rows[0]["run_file"], data=False)
-    page = Page("Campaign", simulated=not plan_of(first).rig.level.is_physical)
+    runs = [read_run(out / row["run_file"], data=False) for row in rows]
+    page = Page("Campaign", simulated=not plan_of(runs[0]).rig.level.is_physical)
     key, what = ("amplitude_m", "Steady") if all("amplitude_m" in row for row in rows) else ("peak_level_m", "Peak")
     openings, amplitudes = (sorted({row[name] for row in rows}) for name in ("blocking_ratio", "command_amplitude_m"))
     with page.figure(
@@ -54,13 +54,13 @@ def campaign_report(rows: list[dict[str, Any]], out: Path) -> dict[str, Path]:
     page.table([{key: value for key, value in row.items() if key != "run_file"} for row in rows])
     page.text("The summary's CSV file also names each run's file.")
     _add_campaign_fit(page, rows, out)
-    add_methods(page, first)
+    add_methods(page, *runs)
     return {"summary_file": write_records(out / "summary.csv", rows), "report": page.save(out / "campaign.html")}
 
 
 def comparison_page(result: Comparison) -> Page:
-    first = read_run(Path(result.rows[1]["run_file"]), data=False)
-    page = Page("Valve laws compared", simulated=not plan_of(first).rig.level.is_physical)
+    runs = [read_run(Path(row["run_file"]), data=False) for row in result.rows if "run_file" in row]
+    page = Page("Valve laws compared", simulated=not plan_of(runs[0]).rig.level.is_physical)
     page.text(result.verdict)
     page.text("Each law, and the fixed orifice, has the setting that a computed search found best for this excitation.")
     page.table([{**row, "run_file": Path(row.get("run_file", "")).name} for row in result.rows])
@@ -73,5 +73,5 @@ def comparison_page(result: Comparison) -> Page:
             trace(axis, result.time_s, 1000 * result.traces_m[name])
             axis.set(ylabel=f"{name} (mm)")
         axes[-1].set(xlabel="Time (s)")
-    add_methods(page, first)
+    add_methods(page, *runs)
     return page

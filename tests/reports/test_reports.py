@@ -2,7 +2,9 @@ import re
 
 import pytest
 
+from calibration.files import calibrate_forced
 from hil.procedures.operator import Operator
+from reports.calibration import fit_page
 from reports.run import export_run, run_page
 from tests.lab import make_rig, make_test, record
 
@@ -73,3 +75,15 @@ def test_no_axis_is_labelled_with_markup(tmp_path):
     paths = export_run(record(make_rig(rate_hz=50), make_test(duration_s=20), tmp_path), tmp_path, ["svg"])
     assert any("power" in path.name for path in paths)
     assert not [path.name for path in paths if "mathdefault" in path.read_text("utf-8")]
+
+
+def test_the_methods_of_several_runs_give_every_value_and_each_runs_notes(tmp_path):
+    operator = Operator()
+    operator.change(note="topped up")
+    rig = make_rig(rate_hz=50)
+    first = record(rig, make_test(amplitude_m=0.01, duration_s=12), tmp_path)
+    second = record(rig, make_test(amplitude_m=0.02, duration_s=12), tmp_path, operator=operator)
+    html = fit_page(calibrate_forced(first.path, second.path)).save(tmp_path / "a.html").read_text("utf-8")
+    methods = html.partition('class="methods"')[2]
+    assert "amplitude 0.01 / 0.02 m" in methods and "duration 12 s" in methods
+    assert "2 runs" in methods and f"note: topped up ({second.path.name})" in methods
