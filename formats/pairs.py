@@ -12,13 +12,15 @@ from formats.table import Column, Table
 from formats.units import find_unit, split_unit
 
 _STAMP = re.compile(r"\s*\[?(\d{1,2}:\d\d:\d\d(?:\.\d+)?)\]? ?(?:->|>)?")
+_NAME = re.compile(r"([^\W\d][^:=,;|\t]{0,40}?) ?[:=]")
 _PAIR = re.compile(
-    r"[\s,;|>]*([^\W\d][^:=,;|\t]{0,40}?) ?[:=] *([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?|nan|ovf|inf)"
+    rf"[\s,;|>]*{_NAME.pattern} *([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?|nan|ovf|inf)"
     r"(?: ?([^\d\s:=,;|]{1,6})(?=\s*$|\s*[,;|\t]|\s+[^\s:=]))?(?![\d:])"
 )
 _REMARKS = re.compile(r"(?:(?:^|(?<=[,;|\t])| *[,;|\t])[^\d,;|\t]*(?=[,;|\t]|$))*")
 """Whole fields with no digit, such as `ok` or `state:RUN`."""
 _MOST_NAMES = 64
+_ROWS_FOR_NAMES = 100
 _CLOCK = "clock"
 
 
@@ -53,9 +55,12 @@ def read_pairs(path: Path, lines: Iterable[str]) -> Table:
     units: dict[str, str] = {}
     row = 0
     others = 0
+    mentioned: set[str] = set()
     for line in lines:
         pairs = _pairs(line[:2000])
         others += not pairs and bool(line.strip())
+        if pairs and row < _ROWS_FOR_NAMES:
+            mentioned.update(_NAME.findall(line[:2000].replace('"', "")))
         names = [name for name, _, _ in pairs if name != _CLOCK]
         if len(names) > 1 or any(name in places and places[name][-1] == row for name in names):
             row += 1
@@ -77,4 +82,6 @@ def read_pairs(path: Path, lines: Iterable[str]) -> Table:
         filled[np.asarray(rows) - first] = values[heading]
         name, unit = split_unit(heading)
         columns.append(Column(name, units[heading] or unit, filled, is_clock=heading == _CLOCK))
-    return Table(path, columns, kind="name:value lines", passed_over=[f"{others} other line(s)"] * bool(others) + rare)
+    unread = [Column(*split_unit(heading), np.empty(0)) for heading in sorted(mentioned - set(places))]
+    passed_over = [f"{others} other line(s)"] * bool(others) + rare
+    return Table(path, columns, kind="name:value lines", passed_over=passed_over, unread=unread)

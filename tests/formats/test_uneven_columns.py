@@ -81,3 +81,10 @@ def test_a_time_column_that_cannot_be_read_is_named(tmp_path):
     with pytest.raises(InputError, match=r"'time' has no numbers"):
         calibrate_decay(path)
     assert calibrate_decay(path, dt_s=0.01).natural_frequency_rad_s.value == approx(3, rel=0.002)
+
+
+@pytest.mark.parametrize("level", ["", "ERR"])
+def test_no_other_pair_stands_in_for_a_level_without_numbers(tmp_path, level):
+    path = saved(tmp_path, [f"t:{t},frame:{y},level:{level}" for t, y in zip(TIME, SWING, strict=True)])
+    with pytest.raises(InputError, match=r"'level' has no numbers"):
+        calibrate_decay(path)
