@@ -19,9 +19,15 @@ _PAIR = re.compile(
 )
 _REMARKS = re.compile(r"(?:(?:^|(?<=[,;|\t])| *[,;|\t])[^\d,;|\t]*(?=[,;|\t]|$))*")
 """Whole fields with no digit, such as `ok` or `state:RUN`."""
+_LONGEST_LINE = 2000
 _MOST_NAMES = 64
 _ROWS_FOR_NAMES = 100
 _CLOCK = "clock"
+
+
+def _plain(line: str) -> str:
+    """Without the quotes that a spreadsheet adds."""
+    return line[:_LONGEST_LINE].replace('"', "")
 
 
 def _past_remarks(line: str, at: int) -> int:
@@ -31,7 +37,6 @@ def _past_remarks(line: str, at: int) -> int:
 
 def _pairs(line: str) -> list[tuple[str, str, str]]:
     """Name, value and unit of each. Nothing, unless the whole line is made of them and of remarks."""
-    line = line.replace('"', "")  # As a spreadsheet saves them.
     stamp = _STAMP.match(line)
     at = stamp.end() if stamp else 0
     found = []
@@ -45,7 +50,7 @@ def _pairs(line: str) -> list[tuple[str, str, str]]:
 
 
 def are_pairs(lines: list[str]) -> bool:
-    return sum(bool(_pairs(line[:2000])) for line in lines) > 0.7 * len(lines)
+    return sum(bool(_pairs(_plain(line))) for line in lines) > 0.7 * len(lines)
 
 
 def read_pairs(path: Path, lines: Iterable[str]) -> Table:
@@ -57,10 +62,11 @@ def read_pairs(path: Path, lines: Iterable[str]) -> Table:
     others = 0
     mentioned: set[str] = set()
     for line in lines:
-        pairs = _pairs(line[:2000])
+        plain = _plain(line)
+        pairs = _pairs(plain)
         others += not pairs and bool(line.strip())
         if pairs and row < _ROWS_FOR_NAMES:
-            mentioned.update(_NAME.findall(line[:2000].replace('"', "")))
+            mentioned.update(_NAME.findall(plain))
         names = [name for name, _, _ in pairs if name != _CLOCK]
         if len(names) > 1 or any(name in places and places[name][-1] == row for name in names):
             row += 1

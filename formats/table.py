@@ -105,10 +105,8 @@ class Table:
     unread: list[Column] = field(default_factory=list)
     """Those with a heading and no numbers. No other column may stand in for one of them."""
 
-    def without_numbers(self, column: Column) -> InputError:
-        return InputError(
-            f"{self.path}: column {column.name!r} has no numbers where the data begins: it is empty there, or text"
-        )
+    def without_numbers(self, column: Column) -> str:
+        return f"{self.path}: column {column.name!r} has no numbers where the data begins: it is empty there, or text"
 
     def find(self, name: str) -> list[Column]:
         """The columns that answer to a name, in any case, with or without the unit. A number counts from 1."""
@@ -131,7 +129,7 @@ class Table:
     def column(self, name: str, setting: Setting) -> Column:
         matches = self.find(name)
         if not matches and (unread := replace(self, columns=self.unread).find(name)):
-            raise self.without_numbers(unread[0])
+            raise InputError(self.without_numbers(unread[0]))
         if len(matches) != 1:
             problem = f"{len(matches)} columns are named" if matches else "no column is named"
             raise InputError(
