@@ -60,13 +60,13 @@ def read_pairs(path: Path, lines: Iterable[str]) -> Table:
     units: dict[str, str] = {}
     row = 0
     others = 0
-    mentioned: set[str] = set()
+    unread_names: set[str] = set()
     for line in lines:
         plain = _plain(line)
         pairs = _pairs(plain)
         others += not pairs and bool(line.strip())
         if pairs and row < _ROWS_FOR_NAMES:
-            mentioned.update(_NAME.findall(plain))
+            unread_names.update(_NAME.findall(plain))
         names = [name for name, _, _ in pairs if name != _CLOCK]
         if len(names) > 1 or any(name in places and places[name][-1] == row for name in names):
             row += 1
@@ -80,14 +80,16 @@ def read_pairs(path: Path, lines: Iterable[str]) -> Table:
     most = max(map(len, places.values()))
     columns = []
     rare = []
+    unread_names.update(places)
     for heading, rows in places.items():
         if len(rows) < most / 20:  # A status line, or a name that the start of the log cut in two.
             rare.append(f"{len(rows)} value(s) of {heading!r}")
             continue
+        unread_names.discard(heading)
         filled = np.full(row + 1 - first, np.nan)
         filled[np.asarray(rows) - first] = values[heading]
         name, unit = split_unit(heading)
         columns.append(Column(name, units[heading] or unit, filled, is_clock=heading == _CLOCK))
-    unread = [Column(*split_unit(heading), np.empty(0)) for heading in sorted(mentioned - set(places))]
+    unread = [Column(*split_unit(heading), np.empty(0)) for heading in sorted(unread_names)]
     passed_over = [f"{others} other line(s)"] * bool(others) + rare
     return Table(path, columns, kind="name:value lines", passed_over=passed_over, unread=unread)

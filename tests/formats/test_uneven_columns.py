@@ -88,3 +88,9 @@ def test_no_other_pair_stands_in_for_a_level_without_numbers(tmp_path, level):
     path = saved(tmp_path, [f"t:{t},frame:{y},level:{level}" for t, y in zip(TIME, SWING, strict=True)])
     with pytest.raises(InputError, match=r"'level' has no numbers"):
         calibrate_decay(path)
+
+
+def test_no_other_pair_stands_in_for_a_level_that_is_seldom_a_number(tmp_path):
+    lines = [f"t:{t},frame:{SWING[k]},level:{'ERR' if k % 50 else 1.5}" for k, t in enumerate(TIME)]
+    with pytest.raises(InputError, match=r"'level' has no numbers"):
+        calibrate_decay(saved(tmp_path, lines))
